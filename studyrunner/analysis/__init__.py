@@ -1,0 +1,1 @@
+"""From runs to statistics. Private: the public API is in `studyrunner`."""

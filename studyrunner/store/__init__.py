@@ -1,0 +1,1 @@
+"""The results folder. Private: the public API is in `studyrunner`."""
