@@ -1,0 +1,19 @@
+"""Every built-in method. A new one joins with one line in `_DECLARED`."""
+
+from collections.abc import Mapping
+from importlib import import_module
+from types import MappingProxyType
+
+from solvers._ground import declare_ground
+from solvers._method import Method
+
+_DECLARED = {
+    "_tunnel": ("LIMANOV", "FAZEKAS", "PECK"),
+    "_volume_loss": ("VOLUME_LOSS",),
+}
+
+_ALL: list[Method] = [
+    getattr(import_module(f"solvers.{module}"), name) for module, names in _DECLARED.items() for name in names
+]
+METHODS: Mapping[str, Method] = MappingProxyType({method.name: method for method in _ALL})
+GROUND = declare_ground({key: field for method in _ALL for key, field in method.layer_properties.items()})
