@@ -466,8 +466,8 @@ class _Reader:
             if len(marks) != 1 or (ratio > 100 if grouped.any() else ratio < 0.01 and others.max() < 1000):
                 return failed(
                     index,
-                    f"may mean {re.sub('[.,]', '', bare[index])} or {bare[index].replace(',', '.')}0, and the "
-                    "file does not say which; leave out thousands separators, or add a 0 to the decimals",
+                    f"may mean {re.sub('[.,]', '', bare[index])} or {bare[index].replace(',', '.')}0 here; "
+                    "leave out thousands separators, or add a 0 to the decimals",
                 )
             if grouped.any():
                 message = (

@@ -14,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "UTF-8"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f\x7f]")
+_STRAY = re.compile(r"[\udc80-\udcff]")
 _LETTER = r"[A-Za-z\x8a\x8c-\x8f\x9a\x9c-\x9f\xc0-\xff]"
 # The bytes of ² and ³ are ˛ and ł in Windows-1250. No text has a lone ˛, and no word ends in "mł".
 _POWER = re.compile(rf"(\xb2|(?:(?<=m)|(?<=ft)|(?<=in)|(?<=yd))\xb3(?!{_LETTER}))")
@@ -36,7 +37,7 @@ def decode(data: bytes, file: str) -> tuple[str, list[Fault]]:
             line = _unix(data[: error.start].decode(encoding)).count("\n") + 1
             message = f"the file begins as {encoding} text but is damaged here; save it again as UTF-8"
             raise InputError(Fault(message, file, line)) from None
-        text, warnings = _from_code_page(_unix(data.decode("latin-1")), file)
+        text, warnings = _from_mixture(data, file) or _from_code_page(_unix(data.decode("latin-1")), file)
     # Old Windows tools end a file with Ctrl-Z.
     text = _unix(text).lstrip("\ufeff").rstrip("\x1a")
     if control := _CONTROL.search(text):
@@ -63,6 +64,17 @@ def _wide_encoding(data: bytes) -> str | None:
     if abs(odd - even) > len(head) / 10:
         return "UTF-16-LE" if odd > even else "UTF-16-BE"
     return None
+
+
+def _from_mixture(data: bytes, file: str) -> tuple[str, list[Fault]] | None:
+    """UTF-8 with a few bytes pasted in from a code page, if that is what `data` is."""
+    text = _unix(data.decode(errors="surrogateescape"))
+    if len(_STRAY.findall(text)) > len(re.findall(r"[^\x00-\x7f\udc80-\udcff]", text)):
+        return None
+    line = _STRAY.split(text, maxsplit=1)[0].count("\n") + 1
+    text = _STRAY.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", errors="replace"), text)
+    message = "a character here is not UTF-8, as the rest is, so it is a guess; retype it and save as UTF-8"
+    return text, [Fault(message, file, line)]
 
 
 def _from_code_page(raw: str, file: str) -> tuple[str, list[Fault]]:

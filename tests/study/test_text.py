@@ -47,3 +47,8 @@ def test_a_guessed_code_page_is_warned_of(word, page):
 def test_what_is_not_text_is_refused(data):
     with pytest.raises(InputError, match="UTF-8"):
         decode(data, "a")
+
+
+def test_one_stray_byte_does_not_spoil_utf8():
+    text, (warning,) = decode(TEXT.encode() + b"# caf\xe9", "a")
+    assert (text, warning.line) == (TEXT + "# café", 4)
