@@ -57,6 +57,7 @@ MODULUS = soil_property("Young's (deformation) modulus E", "kPa", POSITIVE, 500,
 POISSON = soil_property("Poisson's ratio ν", "", Range(0, 0.5), 0.1, 0.5)
 FRICTION_ANGLE = soil_property("Effective friction angle φ", "deg", ANGLE, 10, 50)
 VOID_RATIO = soil_property("Initial void ratio e0", "", POSITIVE, 0.2, 5)
+COMPRESSION_INDEX = soil_property("Compression index Cc", "", NOT_NEGATIVE, 0.02, 3)
 WATER_TABLE = Number(
     "Depth of the water table; dry ground if left out",
     unit="m",
@@ -150,12 +151,13 @@ class Ground:
         self.base: Value = top
 
     def geostatic(self, down_to: Value = np.inf, water_table: Value = None) -> "Geostatic":
-        """The effective stress from the layers' unit weights, which are asked for only as far as `down_to`."""
+        """The effective stress from the layers' unit weights, which are needed only as far as `down_to`."""
         water_table = self.water_table if water_table is None else water_table
         weights = [_weights(layer, water_table, down_to) for layer in self.layers]
         stress = Geostatic(self, weights, water_table)
-        for layer, (_, submerged) in zip(self.layers, weights, strict=True):
-            if np.count_nonzero(submerged <= 0):
+        for layer in self.layers:
+            submerged = weights[layer.position][1]
+            if (submerged <= 0).any():
                 end = np.minimum(layer.bottom, down_to)
                 at_end = np.where(np.isinf(end), submerged, stress.within(layer, end))
                 layer.batch.fail(
@@ -207,7 +209,7 @@ class Geostatic:
         return np.where(depth < self.water_table, *self._weights[layer.position])
 
     def strata(self) -> Iterator[tuple[Value, Value, Value]]:
-        """The top, bottom and effective unit weight of each part of a layer above or below the water table."""
+        """The top, bottom and effective unit weight of each layer's dry and submerged part."""
         for layer, (dry, submerged) in zip(self._layers, self._weights, strict=True):
             level = clip(self.water_table, layer.top, layer.bottom)
             for top, bottom, weight in ((layer.top, level, dry), (level, layer.bottom, submerged)):

@@ -195,7 +195,7 @@ class Method:
             yield Remark(
                 ("points",),
                 f"points is left out, but something is centred on [{off[0][0]:g}, {off[0][1]:g}], so the "
-                "default [[0, 0]] could miss the peak: give points, such as {x: {from: -20, to: 20, count: 41}}",
+                "default [[0, 0]] could miss the peak: give points, as [[x, y], ...] or {x: {from, to, count}}",
             )
 
     def _peak_cautions(self, inputs: Inputs) -> Iterator[Remark]:

@@ -10,6 +10,12 @@ from solvers._method import Method
 _DECLARED = {
     "_tunnel": ("LIMANOV", "FAZEKAS", "PECK"),
     "_volume_loss": ("VOLUME_LOSS",),
+    "_structural_strength": ("STRUCTURAL_STRENGTH",),
+    "_elastic": ("ELASTIC",),
+    "_consolidation": ("CONSOLIDATION",),
+    "_moving_limit_depth": ("MOVING_LIMIT_DEPTH",),
+    "_trench": ("TRENCH",),
+    "_soft_zone": ("SOFT_ZONE_2D", "SOFT_ZONE_3D"),
 }
 
 _ALL: list[Method] = [

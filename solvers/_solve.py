@@ -33,7 +33,7 @@ def solve(method_name: str, /, **inputs: Any) -> Solution:
         raise ValueError(f"the arrays have lengths {sorted(lengths)}: give each one value per sample")
 
     for supplied in method.supplied(means(inputs)):
-        owner: Any = reduce(getitem, supplied.path[:-1], inputs)  # type: ignore[arg-type]
+        owner: Any = reduce(getitem, supplied.path[:-1], inputs)
         owner[supplied.path[-1]] = supplied.value
     if faults := method.faults(means(inputs)):
         raise ValueError("\n".join(f"{method_name}{_dotted(f.path)}: {f.message}" for f in faults))

@@ -112,7 +112,7 @@ def _solve(factor: Callable[[Value], Value], inputs: Inputs, batch: Batch) -> di
     batch.fail(depth + r > ground.base + _ROUNDING, reason, ("depth",))
 
     from_stress = "crown_displacement" not in inputs
-    top = poisson = compliance = np.float64(np.nan)
+    top = poisson = compliance = np.array(np.nan)
     why = "give one, since the layer holds the tunnel's crown"
     for layer, rows in _hosts(inputs, ground):
         batch.fail(
