@@ -290,9 +290,10 @@ class _Reader:
         for index, (_, cells) in enumerate(head):
             filled = list(filter(None, cells))
             matches = self.matches(cells)
-            if sum(map(bool, map(_NO_NAME.fullmatch, filled))) > (len(filled) - 1 if matches else 0) or (
-                index and not matches and _is_units(cells)
-            ):
+            nameless = sum(map(bool, map(_NO_NAME.fullmatch, filled))) > (len(filled) - 1 if matches else 0)
+            # An expected name may be a unit too: m, t, s.
+            under = found == index - 1 and (matches <= best[0] or 1 < len(filled) <= best[1])
+            if nameless or (index and _is_units(cells) and (under or not matches)):
                 fresh = fresh and not _has_number(cells)
                 continue
             rank = (matches, len(filled))

@@ -233,3 +233,8 @@ def test_damaged_files_raise_nothing_but_input_errors():
             table = read("".join(rng.choices(pieces, k=rng.randrange(25))), rng.choice([(), ("E",)]))
             for position in range(table.width):
                 assert np.isfinite(table.numbers(position)).all()
+
+
+@pytest.mark.parametrize("text", ["depth,m\nm,kPa\n3.5,20\n", "Title\nm\n20\n", "Title\nt,m\n3.5,20\n"])
+def test_a_name_that_is_also_a_unit(text):
+    assert read(text, ["m"]).numbers("m").tolist() == [20]
