@@ -35,7 +35,7 @@ from solvers._ground import (
 from solvers._loads import LOADS, Load, Pick, acting, added_stress, centres, everywhere, place
 from solvers._method import MODEL_FACTOR, Method
 from solvers._points import POINTS, PROFILE_OUTPUTS, Columns, Plan
-from solvers._quadrature import Span, spans
+from solvers._quadrature import DEEPEST, Span, spans
 from solvers._sublayers import SUBLAYERS, footprint, sublayer_faults
 
 _CLAY: dict[str, AnyField] = {
@@ -111,8 +111,10 @@ class _Clay:
         )
         ratios = _ratio(layer, "compression"), _ratio(layer, "recompression")
         clay = cls(layer, geostatic, loads, *ratios, ocr, overburden, least_past)
-        at_top = geostatic.within(layer, layer.top)
-        clay.need_reloading((ocr > 1) | (overburden > 0) | (least_past > at_top), "overconsolidated")
+        least = np.minimum(
+            *(geostatic.within(layer, z) for z in (layer.top, np.minimum(layer.bottom, DEEPEST)))
+        )
+        clay.need_reloading((ocr > 1) | (overburden > 0) | (least_past > least), "overconsolidated")
         return clay
 
     @property
@@ -135,7 +137,7 @@ class _Clay:
             return
         noise = _ROUNDING * total(np.abs(load.pressure) for load in self.loads)
         self.layer.batch.fail(
-            (initial + added <= noise * np.sign(added)) & (added < 0) & present,
+            (initial + added < -noise) & present,
             f"the unloading takes the effective stress in {self.layer} to zero or below: give an excavation "
             "the depth of its floor, and no more than the effective stress there as its negative pressure",
             ("loads",),
@@ -153,23 +155,25 @@ class _Clay:
             yielding = total(np.maximum(_log_growth(past, initial - past + added), 0.0)) * step
         else:
             loading = yielding = np.zeros((1, 1))
-            for span in spans(self.layer, self.loads, self.geostatic.water_table, self._end_of_past()):
-                for more_loading, more_yielding in self._integrals(span) if span.loads else ():
+            for span in self._spans():
+                for more_loading, more_yielding in self._integrals(span):
                     loading, yielding = loading + more_loading, yielding + more_yielding
         if not self.can_yield:
             return self.virgin * loading / np.log(10)
         return (self.reloading * loading + (self.virgin - self.reloading) * yielding) / np.log(10)
 
-    def _end_of_past(self) -> Value:
-        """The depth at which σ0 reaches the preconsolidation stress, where σp bends."""
+    def _spans(self) -> Iterator[Span]:
         layer, stress = self.layer, self.geostatic
-        if "preconsolidation_stress" not in layer:
-            return 0.0
-        level = clip(stress.water_table, layer.top, layer.bottom)
-        start = np.where(stress.within(layer, level) < self.least_past, level, layer.top)
-        # Submerged soil lighter than water takes σ0 back down, so it may pass that stress a second time.
-        depth = start + (self.least_past - stress.within(layer, start)) / stress.gradient(layer, start)
-        return np.where(np.isfinite(depth), depth, 0.0)
+        bends = [stress.water_table]
+        if "preconsolidation_stress" in layer:
+            # σp bends where σ0 reaches that stress, above the water table or below it.
+            level = clip(stress.water_table, layer.top, layer.bottom)
+            for top, bottom in ((layer.top, level), (level, layer.bottom)):
+                depth = top + (self.least_past - stress.within(layer, top)) / stress.gradient(layer, top)
+                bends.append(np.fmin(np.fmax(depth, top), bottom))
+        # Unloading can take σ1 to nearly zero at the layer's top, where its logarithm then needs fine panels.
+        unloaded = total(load.pressure < 0 for load in self.loads) > 0
+        return (span for span in spans(layer, self.loads, *bends, restart=layer.top * unloaded) if span.loads)
 
     def _integrals(self, span: Span) -> Iterator[tuple[Value, Value]]:
         """For each panel, the integrals of ln(σ1/σ0) and of the positive part of ln(σ1/σp)."""

@@ -24,7 +24,7 @@ from solvers._declaration import (
     Supplied,
 )
 from solvers._ground import declare_ground, given_layers, thickness_faults
-from solvers._inputs import Preparation, means, take_rows
+from solvers._inputs import Preparation, map_arrays, means, take_rows
 from solvers._points import Columns, Plan
 
 MODEL_FACTOR = Number(
@@ -35,7 +35,7 @@ MODEL_FACTOR = Number(
 )
 
 # Numbers in a solver's working arrays at one time: large enough to hide Python, small enough for the cache.
-_PIECE = 2**19
+_PIECE = 2**20
 _MOST_ROWS = 8192
 _CENTRED = 1e-6  # m
 _PEAK_MISSED = 0.95
@@ -133,7 +133,7 @@ class Method:
             failed |= failure.rows
         outputs = {
             name: np.empty((size, len(next(iter(columns.values())))) if columns else size)
-            for name, columns in self.layout(take_rows(inputs, 0) if self._has_lists else inputs).items()
+            for name, columns in self.layout(map_arrays(inputs, lambda array: array[0])).items()
         }
         failures: dict[tuple[str, Path], Mask] = {}
         notes: dict[str, Mask] = {}
@@ -153,10 +153,6 @@ class Method:
             for values in outputs.values():
                 values[failed] = np.nan
         return Solution(outputs, impossible + [Failure(*key, rows) for key, rows in failures.items()], notes)
-
-    @cached_property
-    def _has_lists(self) -> bool:
-        return any(output.along not in (None, "point") for output in self.outputs.values())
 
     @cached_property
     def _fields(self) -> Mapping[str, AnyField]:
@@ -186,7 +182,7 @@ class Method:
                 values = values * factor
             if not (finite := np.isfinite(values)).all():
                 batch.fail(~finite, f"{name} is not a finite number: look for an extreme input", ())
-            target[rows] = np.transpose(values)
+            _store(target, rows, values)
 
     def _point_faults(self, inputs: Inputs) -> Iterator[Remark]:
         if "points" in inputs:
@@ -223,6 +219,16 @@ class Method:
                 f"[{x:.4g}, {y:.4g}], but at most {seen:.3g} mm at the points, and the results are for the "
                 "points alone. Add that point if the peak matters",
             )
+
+
+def _store(target: Array, rows: Any, values: Value) -> None:
+    """Put values whose last axis is the sample into an array whose first is."""
+    if target.ndim == 1 or values.shape[1] % 512:
+        target[rows] = np.transpose(values)
+        return
+    # Lines of such a length share their cache sets, and reading across all at once is four times slower.
+    for first in range(0, len(values), 8):
+        target[rows, first : first + 8] = values[first : first + 8].T
 
 
 def _is_given(inputs: Any, path: Path) -> bool:

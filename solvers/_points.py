@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from solvers._batch import Value
+from solvers._batch import MM, Value
 from solvers._declaration import Array, Inputs, Output, Points, Remark
 
 POINTS = Points(
@@ -18,6 +18,8 @@ PROFILE_OUTPUTS = {
     "differential": Output("Largest minus smallest settlement (two points or more)", "mm", factored=True),
     "slope": Output("Steepest slope between neighbouring points (two or more)", "m/m", factored=True),
 }
+
+_BLOCK = 2**15
 
 Columns = dict[str, list[float]]
 
@@ -63,8 +65,13 @@ class Plan:
         x, y, settlement = (values.reshape(*self.shape, -1) for values in (self.x, self.y, profile))
         steepest: Value = 0.0
         for axis in (0, 1):
-            if self.shape[axis] > 1:
-                rise = np.diff(settlement, axis=axis)
-                rise *= 0.001 / np.hypot(np.diff(x, axis=axis), np.diff(y, axis=axis))
+            run = MM * np.hypot(np.diff(x, axis=axis), np.diff(y, axis=axis))
+            per_run, along = (1 / run).swapaxes(0, axis), settlement.swapaxes(0, axis)
+            # A few neighbours at a time: fresh memory for all of them costs more than the arithmetic.
+            step = max(_BLOCK // along[0].size, 1)
+            for first in range(0, len(per_run), step):
+                block = along[first : first + step + 1]
+                rise = block[1:] - block[:-1]
+                rise *= per_run[first : first + step]
                 steepest = np.maximum(steepest, np.abs(rise, out=rise).max(axis=(0, 1)))
         return steepest

@@ -22,7 +22,7 @@ from solvers._loads import Load, Pick, acting
 # An endless layer is followed this far down. Under a strip the tail falls as 1/depth, the slowest that ends.
 DEEPEST = 1e8  # m
 _LATTICE: Array = np.concatenate(
-    [[0, 0.004, 0.016, 0.06, 0.18, 0.45], 2.0 ** np.arange(11), 1024 * 3.0 ** np.arange(1, 12)]
+    [[0, 0.0002, 0.001, 0.004, 0.016, 0.06, 0.18, 0.45], 2.0 ** np.arange(11), 1024 * 3.0 ** np.arange(1, 12)]
 )
 _ORDER = 5
 _roots, _weights = np.polynomial.legendre.leggauss(_ORDER)
@@ -122,7 +122,7 @@ class Span:
     top: Value
     bottom: Value
     loads: list[Load]
-    # The depth of the nearest load above, or of the surface.
+    # Where the lattice starts: the depth of the nearest load above, or of the surface.
     origin: Value
 
     def panels(self) -> Iterator[Panel]:
@@ -143,11 +143,14 @@ def _collapsed(value: Value) -> Value:
     return value[0] if np.ndim(value) and (value == value[0]).all() else value
 
 
-def spans(layer: Layer, loads: Sequence[Load], *bends: Value) -> Iterator[Span]:
-    """The layer, cut where a load starts to act and at the depths `bends`."""
+def spans(layer: Layer, loads: Sequence[Load], *bends: Value, restart: Value = 0.0) -> Iterator[Span]:
+    """The layer, cut where a load starts to act and at the depths `bends`.
+
+    The lattice also starts anew at `restart`, a depth not below the layer's top.
+    """
     bottom = np.minimum(layer.bottom, DEEPEST)
     cuts = np.sort(stack(clip(cut, layer.top, bottom) for cut in (*bends, *(x.depth for x in loads))), axis=0)
     for top, end in pairwise([layer.top, *map(_collapsed, cuts), bottom]):
         if np.count_nonzero(end > top):
-            origin = reduce(np.maximum, (load.depth * (load.depth <= top) for load in loads), 0.0)
+            origin = reduce(np.maximum, (load.depth * (load.depth <= top) for load in loads), restart)
             yield Span(top, end, acting(loads, top), origin)

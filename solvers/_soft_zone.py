@@ -165,6 +165,8 @@ def _solve(axes: str, inputs: Inputs, batch: Batch) -> dict[str, Value]:
         profile = profile + trough
 
     if cells := inputs.get("cells"):
+        # The deepest cell goes first, so that a row's reason for failing does not depend on the blocks.
+        _spread(ground, cells["depth"].max(axis=0), batch, ("cells",))
         step = max(_BLOCK // (plan.count * batch.size), 1)
         for first in range(0, len(cells["x"]), step):
             block = {key: column[first : first + step, None, None] for key, column in cells.items()}

@@ -8,6 +8,8 @@ from solvers._batch import Batch, Value
 from solvers._declaration import POSITIVE, Array, Inputs, Number, Range
 from solvers._points import Plan
 
+Curve = Callable[[Array, Value], Array]
+
 GEOMETRY = {
     "depth": Number("Depth of the tunnel's axis", unit="m", possible=POSITIVE, usual=Range(2, 200)),
     "radius": Number("Radius r of the excavation", unit="m", possible=POSITIVE, usual=Range(0.3, 10)),
@@ -48,13 +50,16 @@ def avershin(offset: Array, length: Value) -> Array:
     return np.square(np.square(root, out=root), out=root)
 
 
-def trough(
-    inputs: Inputs, curve: Callable[[Array, Value], Array], width: Value, peak: Value
-) -> dict[str, Value]:
+def profile(offsets: list[Array], curve: Curve, width: Value, peak: Value) -> Value:
+    """The sum of equal troughs, from the points' offsets from each axis."""
+    shape, *twin = (curve(offset, width) for offset in offsets)
+    if twin:
+        shape += twin[0]
+    # In place where the shapes allow: a second array of this size costs as much as the exponential.
+    return np.multiply(shape, peak, out=shape if shape.shape[1] > 1 else None)
+
+
+def trough(inputs: Inputs, curve: Curve, width: Value, peak: Value) -> dict[str, Value]:
     """The common outputs of one trough over each tunnel, each with this peak in mm."""
     plan = Plan(inputs)
-    profile, *twin = (curve(plan.x - x, width) for x, _ in axes(inputs))
-    if twin:
-        profile += twin[0]
-    # In place where the shapes allow: a second array of this size costs as much as the exponential.
-    return plan.outputs(np.multiply(profile, peak, out=profile if profile.shape[1] > 1 else None))
+    return plan.outputs(profile([plan.x - x for x, _ in axes(inputs)], curve, width, peak))

@@ -220,7 +220,6 @@ def _method(name: str, factor_text: str, factor: Callable[[Value], Value]) -> Me
         layer_properties=_PROPERTIES,
         outputs=_OUTPUTS,
         solver=partial(_solve, factor),
-        footprint=lambda inputs: 1,
         centres=axes,
         own_supplied=partial(_supplied, name),
         own_faults=partial(_faults, name),

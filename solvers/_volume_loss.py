@@ -40,6 +40,5 @@ VOLUME_LOSS = Method(
     },
     outputs=PROFILE_OUTPUTS,
     solver=_solve,
-    footprint=lambda inputs: 1,
     centres=axes,
 )

@@ -1,0 +1,37 @@
+# A building over two buried soft zones with uncertain edges, in plan and in a cross-section.
+#
+# From Li's paper: the angles of 33° and 50°, the strain of 3.7 %, cells of 10 ft, R = 1, and zones
+# about 25 m and 33 m below the foundation. Ours, because its figures are missing from our copy: the
+# zones' outlines and thicknesses, the water table, the building, every spread, and the limits.
+name: Building over soft zones
+
+parameters:
+  strain: {distribution: lognormal, mean: 0.037, cov: 0.25}
+  beta: {distribution: normal, mean: 33, std: 3}
+  # Soundings bracket an edge, but do not find it.
+  west: {distribution: uniform, min: -15 m, max: -9 m}
+  east: {distribution: uniform, min: 4 m, max: 10 m}
+  upper_thickness: {distribution: triangular, min: 1, mode: 2, max: 3.5}
+
+ground:
+  water_table: 15
+  layers:
+    - {name: clayey_sand, propagation_angle: beta, saturated_propagation_angle: 50}
+
+models:
+  building:
+    # The section takes the zones as endless along y, and so gives more.
+    method: [soft_zone_2d, soft_zone_3d]
+    cell_size: 10 ft
+    strain: strain # for each zone that gives none
+    zones:
+      - {name: upper, x: [west, east], y: [-9, 9], depth: 25, thickness: upper_thickness}
+      - {name: lower, x: [12, 24], y: [-3, 12], depth: 33, thickness: 1.5}
+    # The columns of the building.
+    points: {x: {from: -30, to: 30, count: 11}, y: [-12, 0, 12]}
+
+sampling: {design: sobol, n: 4096, seed: 1}
+
+limits:
+  - {output: settlement, max: 50 mm}
+  - {output: slope, max: 1/500}
