@@ -1,0 +1,3 @@
+from studyrunner.cli._main import main
+
+main()

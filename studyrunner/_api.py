@@ -1,0 +1,79 @@
+"""Running and solving a study."""
+
+import os
+from contextlib import ExitStack, nullcontext
+from typing import TYPE_CHECKING, Any
+
+from studyrunner._faults import InputError
+from studyrunner._progress import Progress
+from studyrunner.execution._cluster import Cluster, Connect
+from studyrunner.execution._embedded import Workers
+
+if TYPE_CHECKING:
+    from studyrunner._results import Results
+    from studyrunner.study._load import StudyLike
+    from studyrunner.study._study import Study
+
+
+def run(
+    study: "StudyLike",
+    out: str | os.PathLike[str] = "results",
+    *,
+    client: Any = None,
+    workers: int | None = None,
+    n: int | None = None,
+    seed: int | None = None,
+    report: bool = True,
+    progress: bool = True,
+) -> "Results":
+    """Run a study (a path, a dict or a Study), or resume or extend the one in `out`.
+
+    It runs on `client`, any dask Client, or else on `workers` processes here, by default one for each core.
+    `progress=False` keeps standard error quiet; the warnings are in the results either way.
+    """
+    from studyrunner.study._load import load_study
+
+    if workers is not None and (client is not None or workers < 1):
+        raise InputError("give either a client, or a number of workers of 1 or more")
+    checked = load_study(study, n=n, seed=seed)
+    with ExitStack() as stack:
+        if client is None:
+            connect: Connect = stack.enter_context(Workers(workers)).connect
+        else:
+            connect = lambda: nullcontext(Cluster(client))  # noqa: E731
+        return run_on(
+            connect, checked, out, report=report, progress=stack.enter_context(Progress(shown=progress))
+        )
+
+
+def run_on(
+    connect: Connect, study: "Study", out: str | os.PathLike[str], *, report: bool, progress: Progress
+) -> "Results":
+    from studyrunner._results import Results
+    from studyrunner.execution._driver import run_study
+    from studyrunner.store._folder import Folder
+    from studyrunner.store._manifest import REPORT
+
+    said = [str(warning) for warning in study.warnings]
+    for warning in said:
+        progress.say(f"warning: {warning}")
+    folder = Folder(out)
+    with folder.explaining_errors():
+        run_study(study, folder, connect, progress)
+        results = Results(folder)
+        for warning in results.warnings:
+            if warning not in said:
+                progress.say(f"warning: {warning}")
+        if report and REPORT not in folder.sizes():
+            from studyrunner.report._page import write_report
+
+            write_report(results)
+    return results
+
+
+def solve(study: "StudyLike") -> dict[str, dict[str, float | list[float]]]:
+    """Each model once, at the parameters' means: {model: {output: number or list}}."""
+    from studyrunner.execution._solve import solve_at_means
+    from studyrunner.study._load import load_study
+
+    return solve_at_means(load_study(study))[0]

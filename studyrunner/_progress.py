@@ -1,0 +1,70 @@
+"""Progress and warnings on standard error: a bar on a terminal, plain lines elsewhere."""
+
+import sys
+import time
+from collections import deque
+from typing import Any, Self
+
+from studyrunner._words import duration, printable
+
+_LINE_EVERY = 5.0  # seconds at first; lines thin out as a run goes on
+_RATE_OVER = 60.0
+
+
+class Progress:
+    def __init__(self, *, shown: bool) -> None:
+        self._shown = shown
+        self._bar: Any = None
+        self._began = self._printed = time.monotonic()
+        self._recent: deque[tuple[float, int]] = deque()
+        self.rate = 0.0  # runs per second
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.end()
+
+    def say(self, text: str) -> None:
+        if self._shown:
+            print(printable(text), file=sys.stderr, flush=True)  # rich moves it above the bar
+
+    def advance(self, done: int, total: int) -> None:
+        now = time.monotonic()
+        if not self._recent or done != self._recent[-1][1]:
+            self._recent.append((now, done))
+        while len(self._recent) > 20 and now - self._recent[1][0] > _RATE_OVER:
+            self._recent.popleft()
+        since, before = self._recent[0]
+        self.rate = (done - before) / (now - since) if now > since else 0.0
+        text = progress_text(done, total, self.rate)
+        if self._shown and sys.stderr.isatty():
+            self._draw(done, total, text)
+        elif done == total or now - self._printed > max(_LINE_EVERY, min((now - self._began) / 10, 60)):
+            self._printed = now
+            self.say(text)
+
+    def end(self) -> None:
+        self._recent.clear()
+        if self._bar:
+            self._bar.stop()
+            self._bar = None
+
+    def _draw(self, done: int, total: int, text: str) -> None:
+        if not self._bar:
+            from rich import console, progress
+
+            columns = progress.BarColumn(bar_width=20), progress.TextColumn("{task.description}")
+            self._bar = progress.Progress(
+                *columns, console=console.Console(stderr=True), redirect_stdout=False
+            )
+            self._bar.add_task("")
+            self._bar.start()
+        self._bar.update(self._bar.task_ids[0], completed=done, total=total, description=text)
+
+
+def progress_text(done: int, total: int, rate: float) -> str:
+    text = f"{done:,} of {total:,} runs ({100 * done // max(total, 1)} %)"
+    if rate:
+        text += f", {rate:,.0f} runs/s" if rate >= 10 else f", {rate:.2g} runs/s"
+    return text + (f", {duration((total - done) / rate)} left" if rate and done < total else "")

@@ -1,0 +1,120 @@
+"""A results folder, opened for reading."""
+
+import os
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from solvers._declaration import Array
+from studyrunner._faults import RunError
+from studyrunner._words import suggestion
+from studyrunner.store import _chunks, _manifest
+from studyrunner.store._folder import Folder
+from studyrunner.store._rows import read_rows
+from studyrunner.store._tables import table_file
+from studyrunner.study._study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Results:
+    """From `run` or `open_results`. The tables are pandas DataFrames, described in docs/results.md."""
+
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+        self.manifest: dict[str, Any] = _manifest.required_manifest(folder)
+
+    def __repr__(self) -> str:
+        return f"<Results {self.manifest['name']!r}, {self.manifest['state']}, in {self._folder.shown}>"
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.manifest["warnings"])
+
+    @cached_property
+    def summary(self) -> "pd.DataFrame":
+        return self._table("summary")
+
+    @cached_property
+    def sensitivity(self) -> "pd.DataFrame":
+        return self._table("sensitivity")
+
+    @cached_property
+    def reliability(self) -> "pd.DataFrame":
+        return self._table("reliability")
+
+    @cached_property
+    def design_points(self) -> "pd.DataFrame":
+        return self._table("design_points")
+
+    @cached_property
+    def points(self) -> "pd.DataFrame":
+        return self._table("points")
+
+    def samples(self, columns: Sequence[str] | None = None) -> "pd.DataFrame":
+        """The independent samples, in order. Of an unfinished study, those that are finished."""
+        return self._rows("samples", columns)
+
+    def to_salib(
+        self, model: str, output: str, *, method: str | None = None, sweep: Mapping[str, float] | None = None
+    ) -> tuple[dict[str, Any], Array, Array]:
+        """SALib's problem, inputs and outputs, in its row order, without the samples in which a run failed.
+
+        `method` picks the design where the study has several: "sobol", "morris", or "delta" or "pawn" for
+        the independent samples. `sweep` picks the combination of a swept study.
+        """
+        from studyrunner.analysis._salib import to_salib
+
+        self._require_complete()
+        return to_salib(self._study, self.manifest, model, output, method, sweep, self._rows)
+
+    @cached_property
+    def _study(self) -> Study:
+        return _manifest.open_study(self._folder, self.manifest)
+
+    @cached_property
+    def _finished(self) -> list[_chunks.Chunk]:
+        if self.manifest["state"] != "complete":
+            return [chunk for chunk, _ in _chunks.finished_chunks(self._folder)]
+        chunks = list(_chunks.listed_chunks(self._folder, "samples"))
+        if (found := sum(chunk.rows for chunk in chunks)) != (counted := self.manifest["counts"]["samples"]):
+            message = (
+                f"samples/ holds {found:,} rows where the study has {counted:,}; run it again to mend that"
+            )
+            raise RunError(f"{self._folder.shown}: {message}")
+        return chunks
+
+    def _rows(
+        self, table: str, columns: Sequence[str] | None, case: int | None = None, first: int | None = None
+    ) -> "pd.DataFrame":
+        """Of `samples` or `runs`; of one case only; from the `first` so many samples only."""
+        chunks = [c for c in self._finished if case in (None, c.case) and (first is None or c.start < first)]
+        if not chunks:
+            return pa.table({name: [] for name in columns or ["sample"]}).to_pandas()
+        with self._folder.open(chunks[0].file(table)) as file:
+            known = pq.read_schema(file).names
+        for name in columns or ():
+            if name not in known:
+                raise KeyError(f"there is no column '{name}'; {suggestion(name, known)}")
+        rows = pa.concat_tables(read_rows(self._folder, table, chunks, columns))
+        return (rows[:first] if table == "samples" and case is not None else rows).to_pandas()
+
+    def _require_complete(self) -> None:
+        if self.manifest["state"] != "complete":
+            raise RunError(
+                f"{self._folder.shown}: the study is not complete; the same `run` command finishes it"
+            )
+
+    def _table(self, name: str) -> "pd.DataFrame":
+        self._require_complete()
+        with self._folder.open(table_file(name)) as file:
+            return pq.ParquetFile(file).read().to_pandas()
+
+
+def open_results(folder: str | os.PathLike[str]) -> Results:
+    """Open a results folder, by its path or an fsspec URL."""
+    return Results(Folder(folder))

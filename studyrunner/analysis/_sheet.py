@@ -1,0 +1,115 @@
+"""What the parts of the final analysis share: one model in one case, and where their findings go."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from solvers._declaration import Array
+from studyrunner.analysis._estimators import Statistics
+from studyrunner.analysis._ledger import Account
+from studyrunner.analysis._tally import limits_of
+from studyrunner.sampling._plan import Plan
+from studyrunner.store._chunks import Chunk
+from studyrunner.store._folder import Folder
+from studyrunner.store._rows import column_name, leading_rows
+from studyrunner.store._tables import Tables
+from studyrunner.study._study import Limit, Outputs
+
+
+@dataclass
+class Conclusions:
+    """A warning casts doubt on a figure; a note only explains one. Each is counted over a sweep's cases."""
+
+    tables: Tables
+    cases: int
+    warned: Counter[str] = field(default_factory=Counter)
+    noted: Counter[str] = field(default_factory=Counter)
+
+    def warnings(self) -> list[str]:
+        return self._texts(self.warned)
+
+    def notes(self) -> list[str]:
+        return self._texts(self.noted)
+
+    def _texts(self, counted: Counter[str]) -> list[str]:
+        return [
+            text if count >= self.cases else f"{text} (in {count} of {self.cases} combinations)"
+            for text, count in counted.items()
+        ]
+
+
+@dataclass
+class Sheet:
+    plan: Plan
+    outputs: Outputs
+    case: int
+    account: Account
+    n: int
+
+    @cached_property
+    def limits(self) -> list[Limit]:
+        return limits_of(self.plan.model, self.outputs)
+
+    @cached_property
+    def columns(self) -> dict[str, Any]:
+        """The `output`, `point` and `limit` of each of the tally's columns."""
+        labels: list[tuple[str, float, str | None]] = [
+            (name, np.nan if output.width is None else point, None)
+            for name, output in self.outputs.items()
+            for point in range(output.width or 1)
+        ]
+        labels += [(limit.output, np.nan, limit.name) for limit in self.limits]
+        output, point, limit = zip(*labels, strict=True)
+        return {
+            "output": np.array(output, object),
+            "point": np.array(point, float),
+            "limit": np.array(limit, object),
+        }
+
+    def place(self, output: str) -> slice:
+        first = int(np.argmax(self.columns["output"] == output))
+        return slice(first, first + (self.outputs[output].width or 1))
+
+    @cached_property
+    def statistics(self) -> Statistics:
+        return Statistics(self.plan, self.account.tally, len(self.columns["output"]), self.n)
+
+    @cached_property
+    def exceeded(self) -> Array:
+        """How many samples exceed each limit."""
+        means = self.statistics.mean[len(self.columns["output"]) - len(self.limits) :]
+        return np.nan_to_num(np.rint(means * self.statistics.count))
+
+    @property
+    def leading_outputs(self) -> list[str]:
+        """The scalars that a reader looks at first: a user's own, or the settlement and what is limited."""
+        scalars = [name for name, output in self.outputs.items() if output.width is None]
+        limited = [limit.output for limit in self.limits]
+        return [name for name in scalars if self.plan.model.program or name in (scalars[0], *limited)]
+
+    @property
+    def sweep(self) -> dict[str, Any]:
+        study = self.plan.study
+        return study.sweep.at(self.case) if study.uncertain else {}
+
+    @property
+    def labels(self) -> dict[str, str]:
+        return {"model": self.plan.model.name, "method": self.plan.model.method}
+
+
+@dataclass(frozen=True)
+class StoredSamples:
+    """One case's."""
+
+    folder: Folder
+    chunks: list[Chunk]
+
+    def parameter(self, name: str, rows: int) -> Array:
+        return np.asarray(leading_rows(self.folder, self.chunks, name, rows, None)[0])
+
+    def output(self, sheet: Sheet, name: str, rows: int) -> Array:
+        column = column_name(sheet.plan.model.name, name)
+        return leading_rows(self.folder, self.chunks, column, rows, sheet.outputs[name].width)

@@ -1,0 +1,89 @@
+"""The summary table, and the table of points."""
+
+import numpy as np
+
+from solvers._declaration import Array
+from studyrunner.analysis._sheet import Conclusions, Sheet, StoredSamples
+
+QUANTILES = {"p05": 0.05, "p50": 0.5, "p95": 0.95, "p99": 0.99}
+# Quantiles need their values in memory, so past these they come from the leading samples.
+_QUANTILE_ROWS = 2**20
+_QUANTILE_VALUES = 2**23
+_FEWEST_QUANTILE_ROWS = 2**12
+
+
+def add_summary(conclusions: Conclusions, sheet: Sheet, samples: StoredSamples) -> None:
+    statistics, model = sheet.statistics, sheet.plan.model.name
+    for name, output in sheet.outputs.items():
+        fitting = max(
+            1 << (_QUANTILE_VALUES // (output.width or 1) or 1).bit_length() - 1, _FEWEST_QUANTILE_ROWS
+        )
+        rows = (
+            min(sheet.n, _QUANTILE_ROWS, fitting) if sheet.plan.study.uncertain else sheet.n
+        )  # a table may be sorted
+        if rows < sheet.n:
+            conclusions.noted[
+                f"{model}: the quantiles of {name} are those of the first {rows:,} samples."
+            ] += 1
+        place = sheet.place(name)
+        conclusions.tables.add(
+            "summary",
+            sheet.sweep,
+            **sheet.labels,
+            output=name,
+            point=sheet.columns["point"][place],
+            unit=output.unit,
+            count=statistics.count,
+            failed=sheet.n - statistics.count,
+            **{key: getattr(statistics, key)[place] for key in ("mean", "std", "min", "max")},
+            **dict(zip(QUANTILES, _quantiles(samples.output(sheet, name, rows)), strict=True)),
+        )
+
+
+def _quantiles(values: Array) -> Array:
+    """NumPy's default, linear between order statistics, of each row without its NaNs."""
+    count = np.count_nonzero(~np.isnan(values[0]))
+    values.sort(axis=1)
+    position = np.array(list(QUANTILES.values())) * max(count - 1, 0)
+    below, above = values[:, np.floor(position).astype(int)], values[:, np.ceil(position).astype(int)]
+    with np.errstate(all="ignore"):
+        return np.asarray((below + (above - below) * (position % 1)).T)
+
+
+def add_plain_sweep(conclusions: Conclusions, sheet: Sheet, samples: StoredSamples) -> None:
+    """With nothing uncertain each combination is one run, which is its own summary and meets a limit or not."""
+    sweep = {name: values[:, None] for name, values in sheet.plan.study.sweep.at(np.arange(sheet.n)).items()}
+    for name, output in sheet.outputs.items():
+        values = samples.output(sheet, name, sheet.n).T
+        failed = np.isnan(values)
+        labels = {**sheet.labels, "output": name, "unit": output.unit}
+        figures = dict.fromkeys(["mean", "min", "max", *QUANTILES], values)
+        point = sheet.columns["point"][sheet.place(name)]
+        conclusions.tables.add(
+            "summary", sweep, **labels, point=point, count=~failed, failed=failed, **figures
+        )
+        for limit in sheet.limits:
+            if limit.output == name:
+                exceeds = limit.margin(values) < 0
+                conclusions.tables.add(
+                    "reliability",
+                    sweep,
+                    **labels,
+                    limit=limit.name,
+                    side=limit.side,
+                    threshold=limit.threshold,
+                    probability=np.where(failed, np.nan, exceeds),
+                    low=exceeds,
+                    high=exceeds | failed,
+                    estimator="deterministic",
+                    runs=1,
+                )
+
+
+def add_points(conclusions: Conclusions, sheet: Sheet) -> None:
+    for name, output in sheet.outputs.items():
+        if output.width:
+            point = np.arange(output.width)
+            conclusions.tables.add(
+                "points", {}, model=sheet.plan.model.name, output=name, point=point, **output.coordinates
+            )

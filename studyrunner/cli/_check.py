@@ -1,0 +1,104 @@
+"""What `check` and `solve` print."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from studyrunner._words import counted, listed, size_text, with_unit
+from studyrunner.sampling._plan import linked, plans, runs_per_sample
+from studyrunner.store._sizes import bytes_per_sample
+from studyrunner.study._expressions import Expression
+from studyrunner.study._study import Model, Study
+
+
+def description(study: Study) -> str:
+    lines = [f"{study.name}: no errors, {counted(len(study.warnings), 'warning')}"]
+    if study.parameters:
+        lines += ["", "Parameters"]
+    for name in study.parameters:
+        lines += _parameter(study, name)
+    lines += ["", "Models"]
+    for plan in plans(study):
+        model = plan.model
+        lines.append(f"  {model.name} ({model.method}): {counted(len(plan.matrices), 'run')} for each sample")
+        lines += [
+            f"    supplied: {supplied_text(each.path, each.value, each.reason)}" for each in model.supplied
+        ]
+        lines += [f"    limit: {limit.name}" for limit in model.limits]
+    return "\n".join([*lines, "", *_cost(study)])
+
+
+def supplied_text(path: tuple[str | int, ...], value: float, reason: str) -> str:
+    layer = f" of layer {path[2] + 1}" if path[0] == "ground" and isinstance(path[2], int) else ""
+    return f"{path[-1]}{layer} = {value:g} ({reason})"
+
+
+def _parameter(study: Study, name: str) -> list[str]:
+    parameter = study.parameters[name]
+    lines = [f"  {name}: {parameter.typed}"]
+    if distribution := study.uncertain.get(name):
+        mean, std = distribution.moments
+        low, high = distribution.quantile(np.array([0.05, 0.95]))
+        digits = 4 if std > 1e-3 * abs(mean) else 12
+        texts = [with_unit(v / parameter.scale, parameter.typed_unit, digits) for v in (mean, std, low, high)]
+        actual = "after truncation: " if distribution.is_truncated else ""
+        lines.append(f"    {actual}mean {texts[0]}, std {texts[1]}, 5–95 % range {texts[2]} to {texts[3]}")
+    elif name in study.sweep.columns:
+        lines[0] += f" ({counted(len(study.sweep.columns[name]), 'value')})"
+    elif not isinstance(value := study.fixed[name], Expression) and parameter.scale != 1:
+        lines[0] += f" = {with_unit(value, parameter.unit)}"
+    if parameter.data:
+        lines.append(
+            f"    fitted to {len(parameter.data)} values: the scatter of single tests, not of a layer's mean"
+        )
+    if parameter.uses:
+        lines.append(f"    is {listed(parameter.uses, 4)}")
+    return lines
+
+
+def _cost(study: Study) -> list[str]:
+    sampling, each = study.sampling, runs_per_sample(study)
+    if not study.uncertain and not study.sweep.columns:
+        return [f"Nothing is uncertain or swept: `solve` makes {counted(len(study.models), 'run')}."]
+    rows = study.cases * sampling.n
+    layout = {model.name: model.outputs for model in study.models if model.outputs}
+    combinations = f" in each of {study.cases:,} combinations" if study.cases > 1 else ""
+    seed = f", seed {sampling.seed}" if study.uncertain else ""
+    lines = [
+        f"Design: {sampling.design}, {counted(sampling.n, 'sample')}{combinations}{seed}",
+        f"Indices: {', '.join(study.sensitivity.methods) or 'none'}",
+        f"Runs: {rows * each:,}, about {size_text(rows * bytes_per_sample(plans(study), layout))} of results",
+    ]
+    if sampling.max_n:
+        largest = sampling.n << (sampling.max_n // sampling.n).bit_length() - 1
+        lines.append(
+            f"To reach the tolerance: up to n = {largest:,}, which is {study.cases * largest * each:,} runs"
+        )
+    if study.reliability.method != "sampling":
+        most = study.cases * sum(
+            len(model.limits) * _reliability_runs(study, model) for model in study.models
+        )
+        lines.append(f"For {study.reliability.method}: at most {most:,} further runs")
+    return lines
+
+
+def _reliability_runs(study: Study, model: Model) -> int:
+    from studyrunner.analysis._form import form_runs
+
+    return study.reliability.runs or form_runs(len(linked(study, model.reads)))
+
+
+def solution_text(study: Study, solved: Mapping[str, Mapping[str, Any]]) -> str:
+    lines = []
+    for model in study.models:
+        lines.append(model.name)
+        units = model.units or {name: output.unit for name, output in (model.outputs or {}).items()}
+        width = max(map(len, solved[model.name]))
+        for name, value in solved[model.name].items():
+            values = value if isinstance(value, list) else [value]
+            text = ", ".join(f"{each:.5g}" for each in values)
+            if len(values) > 10:
+                text = f"{len(values):,} values (--json has them), {min(values):.5g} to {max(values):.5g}"
+            lines.append(f"  {name:{width}}  {text} {units.get(name) or ''}".rstrip())
+    return "\n".join(lines)

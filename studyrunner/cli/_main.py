@@ -1,0 +1,234 @@
+"""The commands. Each imports what it needs when it runs, so that `--help` answers at once."""
+
+import json
+import os
+import signal
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Annotated, NoReturn
+
+import typer
+
+from studyrunner._faults import Fault, InputError, RunError
+from studyrunner._version import __version__
+from studyrunner._words import printable
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
+)
+
+StudyFile = Annotated[str, typer.Argument(metavar="STUDY", help="The study file.")]
+ResultsFolder = Annotated[str, typer.Argument(metavar="DIR", help="The results folder, or its URL.")]
+SampleCount = Annotated[
+    int | None, typer.Option("--n", min=1, help="Number of samples, instead of the study's.")
+]
+
+_MOST_FAULTS = 100
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"studyrunner {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _commands(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Probabilistic settlement assessment. Start with `init`, then `run study.yaml --out results`."""
+
+
+@app.command()
+def run(
+    study: StudyFile,
+    out: Annotated[
+        str, typer.Option(metavar="DIR", help="The results folder, or a URL such as s3://bucket/name.")
+    ] = "results",
+    n: SampleCount = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="Seed, instead of the study's.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, max=1024, help="Processes here. Default: one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use a running dask scheduler.")
+    ] = None,
+    scheduler_file: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The same, by the file that it writes.")
+    ] = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Start the cluster that this file describes.")
+    ] = None,
+    tls_ca_file: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A running cluster's certificate authority.")
+    ] = None,
+    tls_cert: Annotated[str | None, typer.Option(metavar="FILE", help="Your certificate for it.")] = None,
+    tls_key: Annotated[str | None, typer.Option(metavar="FILE", help="That certificate's key.")] = None,
+    report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
+) -> None:
+    """Run a study, or resume it, or extend it to a larger n."""
+    from studyrunner._api import run_on
+    from studyrunner._progress import Progress
+    from studyrunner.execution import _cluster
+    from studyrunner.execution._embedded import Workers
+
+    if sum(where is not None for where in (workers, scheduler, scheduler_file, cluster)) > 1:
+        raise InputError("give only one of --workers, --scheduler, --scheduler-file and --cluster")
+    if (tls_ca_file or tls_cert or tls_key) and not (scheduler or scheduler_file):
+        raise InputError(
+            "the --tls options belong with --scheduler; a cluster file has a `tls` key of its own"
+        )
+    if not out:
+        raise InputError("--out is empty; give a folder")
+    with ExitStack() as stack:
+        progress = stack.enter_context(Progress(shown=True))
+        connect: _cluster.Connect
+        if not (scheduler or scheduler_file or cluster):
+            connect = stack.enter_context(Workers(workers)).connect  # they start while the study is read
+        from studyrunner.study._load import load_study
+
+        checked = load_study(study, n=n, seed=seed)
+        _cluster.quiet_dask()
+        if cluster:
+            from studyrunner.execution._cluster_file import read_cluster_file
+            from studyrunner.execution._managed import managed_cluster
+
+            connect = partial(managed_cluster, read_cluster_file(cluster))
+        elif address := scheduler or (scheduler_file and _cluster.scheduler_in(scheduler_file, progress.say)):
+            connect = partial(
+                _cluster.running_cluster, address, _cluster.Certificates(tls_ca_file, tls_cert, tls_key)
+            )
+        results = run_on(connect, checked, out, report=report, progress=progress)
+    from studyrunner.report._findings import findings
+
+    print(findings(results))
+    _say(f"Results: {results._folder.shown}" + (" (open report.html there)" if report else ""))
+
+
+@app.command()
+def check(study: StudyFile, n: SampleCount = None) -> None:
+    """Show a study's errors, parameters and number of runs."""
+    from studyrunner.cli._check import description
+    from studyrunner.study._load import load_study
+
+    checked = load_study(study, n=n)
+    _complain("warning", checked.warnings)
+    _say(description(checked))
+
+
+@app.command()
+def solve(
+    study: StudyFile, as_json: Annotated[bool, typer.Option("--json", help="Print JSON alone.")] = False
+) -> None:
+    """Run each model once, at the parameters' means."""
+    from studyrunner.cli._check import solution_text
+    from studyrunner.execution._solve import solve_at_means
+    from studyrunner.study._load import load_study
+
+    checked = load_study(study)
+    _complain("warning", checked.warnings)
+    with _output_to_standard_error():
+        solved, warnings = solve_at_means(checked)
+    _complain("warning", warnings)
+    _say(json.dumps(solved) if as_json else solution_text(checked, solved))
+
+
+@app.command()
+def status(folder: ResultsFolder) -> None:
+    """Show a run's progress and failures."""
+    from studyrunner.cli._status import status_text
+    from studyrunner.store._folder import Folder
+
+    with (opened := Folder(folder)).explaining_errors():
+        _say(status_text(opened))
+
+
+@app.command()
+def methods(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None) -> None:
+    """List the methods, or one's inputs, units and outputs."""
+    from studyrunner.cli._methods import methods_text
+
+    _say(methods_text(name))
+
+
+@app.command()
+def init(
+    example: Annotated[str, typer.Argument(metavar="[EXAMPLE]")] = "tunnel",
+    only_list: Annotated[bool, typer.Option("--list", help="List the examples, and write nothing.")] = False,
+) -> None:
+    """Write a commented study.yaml to start from."""
+    from studyrunner.cli._examples import STUDY_FILE, listing, write_example
+
+    if not only_list:
+        write_example(example)
+        _say(
+            f"Wrote {STUDY_FILE} from the example '{example}'. Next: studyrunner run {STUDY_FILE} --out results\n"
+        )
+    _say(f"The examples, for `studyrunner init EXAMPLE`:\n{listing()}")
+
+
+@app.command()
+def schema() -> None:
+    """Print the study file's JSON Schema, for editors."""
+    from studyrunner.study._schema import study_schema
+
+    print(json.dumps(study_schema(), indent=1))
+
+
+@contextmanager
+def _output_to_standard_error() -> Iterator[None]:
+    """By descriptor, to catch what a model's compiled code prints too."""
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+def _say(text: str) -> None:
+    print(printable(text))
+
+
+def _complain(kind: str, faults: Iterable[Fault]) -> None:
+    faults = list(faults)
+    for fault in faults[:_MOST_FAULTS]:
+        print(printable(f"{kind}: {fault}"), file=sys.stderr)
+    if len(faults) > _MOST_FAULTS:
+        print(f"and {len(faults) - _MOST_FAULTS:,} more", file=sys.stderr)
+
+
+def _interrupt(number: int, frame: object) -> NoReturn:
+    raise KeyboardInterrupt
+
+
+def _exit_status() -> int:
+    try:
+        app(prog_name="studyrunner")
+    except InputError as error:
+        _complain("warning", error.warnings)
+        _complain("error", error.faults)
+        return 2
+    except (RunError, OSError) as error:
+        _complain("error", [Fault(str(error))])
+        return 1
+    except SystemExit as ended:
+        if ended.code == 130:
+            print("Interrupted. The same command continues a run.", file=sys.stderr)
+        return int(ended.code or 0)
+    return 0
+
+
+def main() -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    # Also where a shell has started us in the background with SIGINT ignored.
+    signal.signal(signal.SIGINT, _interrupt)
+    signal.signal(signal.SIGTERM, _interrupt)
+    sys.exit(_exit_status())

@@ -1,0 +1,40 @@
+"""What `status` prints."""
+
+from collections import Counter
+
+from studyrunner._progress import progress_text
+from studyrunner.analysis._ledger import add_reasons
+from studyrunner.store._chunks import finished_chunks
+from studyrunner.store._claim import live_driver
+from studyrunner.store._folder import Folder
+from studyrunner.store._manifest import required_manifest
+
+
+def status_text(folder: Folder) -> str:
+    manifest = required_manifest(folder)
+    counts, state = manifest["counts"], manifest["state"]
+    failures = {name: Counter[str](entry["failures"]) for name, entry in manifest["models"].items()}
+    runs, samples, driver = counts["runs"], counts["samples"], None
+    if state != "complete":  # the manifest is written seldom, and not at all by a driver that is killed
+        driver = live_driver(folder)
+        state = "running" if driver else "interrupted; the same `run` command continues it"
+        runs, samples, failures = 0, 0, {name: Counter() for name in failures}
+        for chunk, record in finished_chunks(folder):
+            samples += chunk.rows
+            for name, account in record["models"].items():
+                runs += account["runs"]
+                add_reasons(failures[name], account["failures"])
+    if manifest.get("abandoned") and not driver:
+        state = "interrupted by a fault in the study or its model; correct that and run it again"
+    lines = [
+        f"{manifest['name']}: {state}",
+        f"{samples:,} of {counts['planned_samples']:,} samples",
+        progress_text(runs, counts["planned_runs"], (driver or {}).get("rate", 0)),
+        f"{sum(reasons.total() for reasons in failures.values()):,} failed runs",
+    ]
+    lines += [
+        f"  {name}: {count:,} × {why}"
+        for name, reasons in failures.items()
+        for why, count in reasons.most_common()
+    ]
+    return "\n".join(lines)

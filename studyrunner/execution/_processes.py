@@ -1,0 +1,60 @@
+"""Child processes that cannot outlive this one."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+
+def python_command(module: str, *arguments: str) -> list[str]:
+    """Calls a module's `main` in a new Python that imports what this one would."""
+    program = f"import json, sys; sys.path[:] = json.loads(sys.argv[1]); from {module} import main; main(*sys.argv[2:])"
+    return [
+        sys.executable,
+        "-P",
+        "-c",
+        program,
+        json.dumps([entry for entry in sys.path if entry]),
+        *arguments,
+    ]
+
+
+class ProcessGroup:
+    """A process and all that it starts.
+
+    The group's first member is a watchdog that waits on a pipe from us. If we die, even by SIGKILL, the pipe
+    closes and it kills the group.
+    """
+
+    def __init__(self) -> None:
+        self._watchdog = subprocess.Popen(
+            ["/bin/sh", "-c", "trap '' INT TERM HUP; read _; kill -s KILL 0"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            process_group=0,
+        )
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def start(self, command: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
+        self._process = subprocess.Popen(command, process_group=self._watchdog.pid, **options)
+        return self._process
+
+    def end(self) -> None:
+        import psutil
+
+        if self._process and self._process.poll() is None:
+            with suppress(psutil.Error):  # those that have left the group, as mpirun's ranks do
+                for child in psutil.Process(self._process.pid).children(recursive=True):
+                    with suppress(psutil.Error):
+                        child.kill()
+            self._process.kill()
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._watchdog.pid, signal.SIGKILL)
+        self._watchdog.communicate()
+        if self._process:
+            self._process.wait()

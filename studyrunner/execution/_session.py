@@ -1,0 +1,203 @@
+"""A driver's hold on a results folder: whose it is, what it holds already, and its manifest."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from studyrunner._faults import Fault, InputError
+from studyrunner._progress import Progress
+from studyrunner._version import __version__
+from studyrunner._words import listed, size_text, suggestion
+from studyrunner.analysis._ledger import Ledger
+from studyrunner.analysis._tally import limits_of
+from studyrunner.sampling._plan import plans, runs_per_sample
+from studyrunner.store import _chunks, _manifest
+from studyrunner.store._claim import Claim
+from studyrunner.store._folder import WORK, Folder
+from studyrunner.store._manifest import Manifest
+from studyrunner.store._sizes import bytes_per_sample
+from studyrunner.study import _caps
+from studyrunner.study._identity import changes, fingerprint
+from studyrunner.study._study import Outputs, Study
+
+FAILED = "failed"
+RARE_EVENTS = f"{WORK}/rare"
+
+
+class Hopeless(InputError):
+    """The study cannot give results as it is, so a corrected one may take its folder."""
+
+
+def earlier_manifest(study: Study, folder: Folder) -> Manifest | None:
+    """Refuses a folder that holds anything but this study."""
+    if folder.is_file():
+        raise InputError(Fault("this is a file; give a new or empty folder for the results", folder.shown))
+    manifest = _manifest.read_manifest(folder)
+    if manifest is None:
+        others = [name for name in folder.sizes() if name != WORK]
+        others += [f"{WORK}/{name}" for name in folder.sizes(WORK) if name not in ("claims", "scratch")]
+        if others and _manifest.read_manifest(folder) is None:  # another driver may just have begun
+            message = f"this folder holds other things ({listed(others, 3)}); give a new or empty one"
+            raise InputError(Fault(message, folder.shown))
+    elif manifest["fingerprint"] != fingerprint(study) and not manifest.get("abandoned"):
+        try:
+            found = changes(_manifest.open_study(folder, manifest), study)
+        except InputError:
+            found = ["its saved copy cannot be read to say how"]
+        if found:
+            lines = "".join(f"\n  {change}" for change in found[:10]) + (
+                "\n  and more" if len(found) > 10 else ""
+            )
+            message = f"this folder holds the results of a different study:{lines}\nUse another folder, or undo that"
+            raise InputError(Fault(message, folder.shown))
+    return manifest
+
+
+class Session:
+    def __init__(self, study: Study, folder: Folder, claim: Claim, progress: Progress) -> None:
+        self.study, self.folder, self.claim, self.progress = study, folder, claim, progress
+        earlier = earlier_manifest(study, folder)
+        if earlier and earlier.get("abandoned"):
+            for name in (*_chunks.TABLES, _chunks.RECORDS, _chunks.JOURNAL, RARE_EVENTS, FAILED, "files"):
+                folder.remove_folder(name)
+            earlier = None
+        self.ledger = Ledger(self._n(earlier))
+        for chunk, record in _chunks.finished_chunks(folder) if earlier else ():
+            self.ledger.enter(chunk, record)
+        self.layout: dict[str, Outputs] = {}
+        for model in study.models:
+            known = earlier and earlier["models"][model.name]["outputs"]
+            if outputs := model.outputs or (known and _manifest.outputs_in(known)):
+                self.layout[model.name] = outputs
+        self.warnings = [str(warning) for warning in study.warnings]
+        self.versions_before = earlier["earlier_versions"] if earlier else []
+        if earlier and earlier["versions"]["studyrunner"] not in (__version__, *self.versions_before):
+            self.versions_before.append(earlier["versions"]["studyrunner"])
+        self.earlier = earlier
+
+    def _n(self, earlier: Manifest | None) -> int:
+        n = self.study.sampling.n
+        if earlier is None or earlier["n"] <= n:
+            return n
+        if not self.study.sampling.tolerance:
+            self.progress.say(
+                f"warning: {self.folder.shown} was run with n = {earlier['n']:,}, and keeps that n"
+            )
+        return int(earlier["n"])
+
+    def is_finished(self) -> bool:
+        """Whether the folder has all that is asked for, under the name that is asked for."""
+        if not self.earlier or self.earlier["state"] != "complete" or self.ledger.gaps(self.study.cases):
+            return False
+        sampling = self.study.sampling
+        asked = [self.study.name, self.ledger.n, sampling.tolerance, sampling.max_n]
+        is_whole = {
+            "summary.parquet",
+            "sensitivity.parquet",
+            "reliability.parquet",
+        } <= self.folder.sizes().keys()
+        return is_whole and asked == [self.earlier[key] for key in ("name", "n", "tolerance", "max_n")]
+
+    def begin(self) -> None:
+        self.check_room()
+        self.save("running")  # first, so that the folder is known as ours whenever we are killed
+        _manifest.save_study(self.folder, self.study)
+        self.folder.remove(_manifest.REPORT)
+        _chunks.sweep_away(self.folder, self.ledger.chunks)
+        _chunks.clear_scratch(self.folder)
+        if self.ledger.rows:
+            total = self.study.cases * self.ledger.n
+            self.progress.say(f"Resuming: {self.ledger.rows:,} of {total:,} samples are finished already.")
+
+    def extend(self, n: int) -> None:
+        self.ledger.extend(n)
+        self.save("running")
+
+    def learn_outputs(self, name: str, outputs: Outputs) -> None:
+        layout = {**self.layout, name: outputs}
+        self.layout = {model.name: layout[model.name] for model in self.study.models if model.name in layout}
+        if len(self.layout) == len(self.study.models):
+            self._check_limits()
+            self.check_room()
+            self.save("running")
+
+    def _check_limits(self) -> None:
+        """A limit on an output that was not declared could not be checked before."""
+        models = self.study.models
+        applied = {limit.place for model in models for limit in limits_of(model, self.layout[model.name])}
+        for model in models:
+            for limit in model.limits:
+                if limit.place not in applied:
+                    scalars = [
+                        name for name, output in self.layout[model.name].items() if output.width is None
+                    ]
+                    message = f"{model.name} gives no single number '{limit.output}'; {suggestion(limit.output, scalars)}"
+                    raise Hopeless(replace(limit.place, message=message))
+
+    def room_fault(self, n: int) -> str | None:
+        study = self.study
+        rows = study.cases * n
+        if (runs := rows * runs_per_sample(study)) > _caps.RUNS:
+            return f"this is {runs:,} runs, over the limit of {_caps.RUNS:,}; lower n"
+        entries = sum(output.width or 1 for outputs in self.layout.values() for output in outputs.values())
+        combinations = n if study.is_plain_sweep else study.cases * (1 + 2 * len(study.sensitivity.factors))
+        if combinations * entries > _caps.TABLE_ROWS:
+            return f"the result tables would have over {_caps.TABLE_ROWS:,} rows; give fewer points or combinations"
+        needed = (rows - self.ledger.rows) * bytes_per_sample(plans(study), self.layout)
+        if (free := self.folder.free_bytes()) is not None and needed > free:
+            found = f"the results need about {size_text(needed)} of disk, and {self.folder.shown} has {size_text(free)}"
+            return f"{found} free; lower n, give fewer points, or write elsewhere"
+        return None
+
+    def check_room(self) -> None:
+        if problem := self.room_fault(self.ledger.n):
+            kind = InputError if self.ledger.rows else Hopeless
+            raise kind(replace(self.study.places["sampling"], message=problem))
+
+    def interrupt(self, error: BaseException) -> None:
+        with suppress(Exception):  # a full disk, say: without a live claim, "running" reads as interrupted
+            self.claim.check(now=True)
+            # A study that stopped on its own fault before it gave anything is not worth protecting.
+            is_worthless = isinstance(error, Hopeless) or (
+                isinstance(error, InputError) and not self.ledger.rows
+            )
+            self.save("interrupted", abandoned=is_worthless)
+
+    def save(self, state: str, **more: object) -> None:
+        study, totals = self.study, self.ledger.totals()
+        models = {
+            model.name: {
+                "method": model.method,
+                "outputs": _manifest.described(self.layout[model.name])
+                if model.name in self.layout
+                else None,
+                "runs": totals[model.name].runs if totals else 0,
+                "failures": dict(totals[model.name].failures.most_common()) if totals else {},
+            }
+            for model in study.models
+        }
+        counts = {
+            "samples": self.ledger.rows,
+            "planned_samples": study.cases * self.ledger.n,
+            "runs": sum(account.runs for account in totals.values()),
+            "planned_runs": study.cases * self.ledger.n * runs_per_sample(study),
+            "failed": sum(account.failures.total() for account in totals.values()),
+        }
+        manifest = {
+            "format": _manifest.FORMAT,
+            "state": state,
+            "name": study.name,
+            "fingerprint": fingerprint(study),
+            "design": study.sampling.design,
+            "n": self.ledger.n,
+            "seed": study.sampling.seed,
+            "tolerance": study.sampling.tolerance,
+            "max_n": study.sampling.max_n,
+            "counts": counts,
+            "warnings": self.warnings,
+            "notes": [],
+            "models": models,
+            "files": _manifest.saved_names(study),
+            "versions": _manifest.versions(),
+            "earlier_versions": self.versions_before,
+        }
+        _manifest.write_manifest(self.folder, manifest | more)

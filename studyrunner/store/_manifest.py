@@ -1,0 +1,88 @@
+"""`manifest.json`, and the study that is saved beside it."""
+
+import hashlib
+import json
+import os
+import platform
+import re
+from importlib.metadata import version
+from typing import Any
+
+from studyrunner._faults import Fault, InputError
+from studyrunner._version import __version__
+from studyrunner.store._folder import Folder
+from studyrunner.study._load import saved_study
+from studyrunner.study._study import Output, Outputs, Study
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+STUDY = "study.yaml"
+REPORT = "report.html"
+
+Manifest = dict[str, Any]
+
+
+def read_manifest(folder: Folder) -> Manifest | None:
+    """None where there is none, or it is another program's."""
+    try:
+        manifest = json.loads(folder.read(MANIFEST) or b"")
+    except ValueError:
+        return None
+    if not isinstance(manifest, dict) or not isinstance(manifest.get("format"), int):
+        return None
+    if not isinstance(manifest.get("versions"), dict) or "studyrunner" not in manifest["versions"]:
+        return None
+    if manifest["format"] > FORMAT:
+        message = f"these results have format {manifest['format']}, and this version reads up to {FORMAT}"
+        raise InputError(Fault(f"{message}; upgrade studyrunner", folder.shown))
+    return manifest
+
+
+def required_manifest(folder: Folder) -> Manifest:
+    manifest = read_manifest(folder)
+    if manifest is None:
+        raise InputError(
+            Fault(f"found no {MANIFEST} of a study; name the folder given to `run --out`", folder.shown)
+        )
+    return manifest
+
+
+def write_manifest(folder: Folder, manifest: Manifest) -> None:
+    folder.write(MANIFEST, json.dumps(manifest, indent=1, ensure_ascii=False).encode() + b"\n")
+
+
+def versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("numpy", "scipy", "pyarrow", "distributed", "SALib")}
+    return {"studyrunner": __version__, "python": platform.python_version(), **libraries}
+
+
+def saved_names(study: Study) -> dict[str, str]:
+    """Where the copy of each of a study's files lies. Their own paths may lead out of any folder."""
+    return {
+        name: "files/{}-{}".format(
+            hashlib.sha256(name.encode()).hexdigest()[:8],
+            re.sub(r"[^\w.]", "_", os.path.basename(name))[-80:],
+        )
+        for name in study.files
+    }
+
+
+def save_study(folder: Folder, study: Study) -> None:
+    for name, saved in saved_names(study).items():
+        folder.write(saved, study.files[name])
+    folder.write(STUDY, study.source)
+
+
+def open_study(folder: Folder, manifest: Manifest) -> Study:
+    contents = {name: folder.read(saved) for name, saved in manifest["files"].items()}
+    files = {name: content for name, content in contents.items() if content is not None}
+    source = folder.read(STUDY) or b""
+    return saved_study(source, f"{folder.shown}/{STUDY}", files, manifest["n"], manifest["seed"])
+
+
+def described(outputs: Outputs) -> dict[str, Any]:
+    return {name: {"unit": output.unit, "entries": output.width} for name, output in outputs.items()}
+
+
+def outputs_in(description: dict[str, Any]) -> dict[str, Output]:
+    return {name: Output(entry["unit"], entry["entries"]) for name, entry in description.items()}

@@ -1,0 +1,90 @@
+"""The study file's own keys, declared as the methods declare theirs."""
+
+from solvers._declaration import POSITIVE, AnyField, Count, ListOf, Number, Range, Record, Text, Word
+from studyrunner.study import _caps
+
+SECTIONS = {
+    "name": "The study's title",
+    "parameters": "Named constants, expressions, distributions and sweeps",
+    "ground": "Layers, water table and surcharge",
+    "models": "What to compute, by name",
+    "sampling": "How many samples, and how they are drawn",
+    "sensitivity": "Which indices to compute",
+    "limits": "Limits whose probability of being exceeded is wanted",
+    "correlations": "Rank correlations between uncertain parameters",
+    "reliability": "How those probabilities are estimated",
+}
+DEFAULT_N = 4096
+RANDOM_DESIGNS = ("sobol", "monte_carlo", "latin_hypercube")
+EXTENDABLE_DESIGNS = ("sobol", "monte_carlo")
+
+SAMPLING = Record(
+    SECTIONS["sampling"],
+    fields={
+        "design": Word("Default: sobol", options=(*RANDOM_DESIGNS, "grid", "table"), required=False),
+        "n": Count(f"Number of samples; default {DEFAULT_N}", high=_caps.SAMPLES, required=False),
+        "seed": Count("Seed of the random numbers", low=0, high=2**64 - 1, default=0),
+        "file": Text("The table of a `table` design", required=False),
+        "tolerance": Number(
+            "Double n until every index interval is this narrow",
+            possible=Range(0, 1, open_low=True),
+            fixed=True,
+            required=False,
+        ),
+        "max_n": Count("Where that doubling ends", high=_caps.SAMPLES, required=False),
+    },
+)
+INDEX_METHOD = Word("A kind of index", options=("sobol", "shapley", "morris", "delta", "pawn", "none"))
+NAMES = ListOf("Parameters", item=Text("A parameter"), singular="parameter")
+SENSITIVITY_KEYS = ("method", "second_order", "groups")
+LIMIT_KEYS = ("output", "max", "min", "model", "name")
+CORRELATION = Record(
+    "A rank correlation",
+    fields={
+        "between": ListOf("Two parameters", item=NAMES.item, singular="parameter", shortest=2, longest=2),
+        "rank": Number("Spearman's", possible=Range(-1, 1, open_low=True, open_high=True), fixed=True),
+    },
+)
+RELIABILITY = Record(
+    SECTIONS["reliability"],
+    fields={
+        "method": Word("Estimator", options=("sampling", "form", "importance", "subset"), default="sampling"),
+        "runs": Count("Most runs for each limit", low=2000, high=10**7, required=False),
+    },
+)
+
+_MOMENTS = ("mean", "std", "cov", "min", "max", "data", "column")
+DISTRIBUTION_KEYS = {
+    **dict.fromkeys(("normal", "lognormal", "gamma", "gumbel", "weibull", "beta"), _MOMENTS),
+    **dict.fromkeys(("uniform", "loguniform"), ("min", "max")),
+    "triangular": ("min", "mode", "max"),
+    "choice": ("values", "weights"),
+}
+FAMILY = Word("The distribution's family", options=tuple(DISTRIBUTION_KEYS))
+
+MODEL_FACTOR = Number("Multiplies the settlements", possible=POSITIVE, required=False)
+# The outputs of a user's model that are settlements, or proportional to them.
+FACTORED_OUTPUTS = ("value", "settlement", "profile", "differential", "slope")
+_FILES = ListOf(
+    "Files that the model needs", item=Text("A path"), singular="file", shortest=0, required=False
+)
+# Beside these, a user's model has `inputs` and `outputs`, whose keys are its own.
+USER_MODELS: dict[str, dict[str, AnyField]] = {
+    "python": {"function": Text("file.py:name"), "files": _FILES, "model_factor": MODEL_FACTOR},
+    "command": {
+        "command": ListOf("The program and its arguments", item=Text("An argument"), singular="argument"),
+        "files": _FILES,
+        "templates": ListOf(
+            "Files in which {{name}} is filled in",
+            item=_FILES.item,
+            singular="file",
+            shortest=0,
+            required=False,
+        ),
+        "result": Text("The JSON file that the program writes"),
+        "timeout": Number("Time limit of a run", unit="s", possible=POSITIVE, fixed=True, required=False),
+        "retries": Count("Further tries of a run that fails", low=0, high=100, default=0),
+        "keep_failed": Count("How many failed runs' folders are kept", low=0, high=10_000, default=20),
+        "model_factor": MODEL_FACTOR,
+    },
+}

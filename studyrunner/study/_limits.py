@@ -1,0 +1,107 @@
+"""Reading the `limits` section, and giving each model the limits that apply to it."""
+
+from dataclasses import replace
+from typing import Any
+
+from solvers._declaration import Path
+from studyrunner._words import suggestion, with_unit
+from studyrunner.study._format import LIMIT_KEYS
+from studyrunner.study._reader import Reader
+from studyrunner.study._study import Limit, Model
+from studyrunner.study._units import parse_unit
+
+
+def with_limits(reader: Reader, raw: Any, models: list[Model], *, all_models_read: bool) -> list[Model]:
+    limits: dict[str, list[Limit]] = {model.name: [] for model in models}
+    for i, item in enumerate(reader.sequence(raw, ("limits",), 0, 1000) or []):
+        path = ("limits", i)
+        entry = reader.mapping(item, path, LIMIT_KEYS, ["output"])
+        if entry is None or "output" not in entry or entry != item:
+            continue
+        sides = [side for side in ("max", "min") if side in entry]
+        if len(sides) != 1:
+            reader.error(path, f"found {'both' if sides else 'neither'} of 'max' and 'min'; a limit has one")
+            continue
+        words: dict[str, Any] = {
+            k: reader.name(entry[k], (*path, k)) for k in ("output", "model", "name") if k in entry
+        }
+        quantity = reader.fixed(entry[sides[0]], (*path, sides[0]))
+        if quantity is None or None in words.values():
+            continue
+        has_unit = isinstance(quantity.dimension, tuple)
+        for model in _targets(reader, models, words, path, has_unit=has_unit, complain=all_models_read):
+            limit = _limit(reader, model, words, sides[0], entry[sides[0]], path, has_unit=has_unit)
+            if limit and limit.name in [other.name for other in limits[model.name]]:
+                reader.error(path, f"there is already a limit '{limit.name}'; remove or rename one")
+            elif limit:
+                limits[model.name].append(limit)
+    return [replace(model, limits=tuple(limits[model.name])) for model in models]
+
+
+def _units(model: Model) -> dict[str, str] | None:
+    if model.outputs is not None:
+        return {name: output.unit or "" for name, output in model.outputs.items()}
+    return None if model.units is None else dict(model.units)
+
+
+def _targets(
+    reader: Reader, models: list[Model], words: dict[str, str], path: Path, *, has_unit: bool, complain: bool
+) -> list[Model]:
+    output = words["output"]
+    if "model" in words:
+        names = dict.fromkeys(name for model in models for name in (model.entry, model.name))
+        models = [model for model in models if words["model"] in (model.name, model.entry)]
+        if not models and complain:
+            reader.error(
+                (*path, "model"), f"there is no model '{words['model']}'; {suggestion(words['model'], names)}"
+            )
+    having = [model for model in models if output in (_units(model) or ())]
+    undeclared = [model for model in models if _units(model) is None]
+    if models and not having and not undeclared and complain:
+        outputs = dict.fromkeys(name for model in models for name in _units(model) or ())
+        advice = (
+            "it needs two `points` or more"
+            if output in ("slope", "differential")
+            else suggestion(output, outputs)
+        )
+        reader.error(
+            (*path, "output"),
+            f"no model{' of that name' if 'model' in words else ''} gives '{output}'; {advice}",
+        )
+    if not has_unit:
+        return having + undeclared
+    for model in undeclared:
+        message = f"this limit has a unit, and '{model.name}' does not declare its outputs' units"
+        advice = f"add `outputs: {{{output}: mm}}`, with the right unit, to that model"
+        if having:
+            reader.warn(path, f"{message}, so it does not apply to that model; if it should, {advice}")
+        elif complain:
+            reader.error(path, f"{message}; {advice}")
+    return having
+
+
+def _limit(
+    reader: Reader, model: Model, words: dict[str, str], side: str, raw: Any, path: Path, *, has_unit: bool
+) -> Limit | None:
+    output = words["output"]
+    if model.outputs and model.outputs[output].width is not None:
+        reader.error((*path, "output"), f"'{output}' is a list; limit a single number, such as 'settlement'")
+        return None
+    unit = (_units(model) or {}).get(output, "")
+    try:
+        parse_unit(unit if has_unit else "")
+    except ValueError as error:
+        reader.error((*path, side), f"cannot convert to the unit of {model.name}'s output: {error}")
+        return None
+    threshold = reader.constant(raw, (*path, side), unit if has_unit else "")
+    if threshold is None:
+        return None
+    if model.outputs and not has_unit and unit == "mm" and 0 < threshold < 0.5:
+        reader.warn(
+            (*path, side),
+            f"a bare limit is in its output's unit, so this is {threshold:g} mm; give it a unit",
+        )
+    if model.outputs and not has_unit and output == "slope" and threshold >= 1:
+        reader.warn((*path, side), f"a slope of {threshold:g} is 45° or more; did you mean 1/{threshold:g}?")
+    name = words.get("name") or f"{output} {side} {with_unit(threshold, unit, 12)}"
+    return Limit(name, output, side, threshold, reader.document.fault((*path, "output"), ""))

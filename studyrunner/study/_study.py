@@ -1,0 +1,245 @@
+"""A checked study. Everything in it is in base units."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solvers._declaration import Array, Supplied
+from studyrunner._faults import Fault
+from studyrunner.study._distributions import Distribution
+from studyrunner.study._expressions import Expression, Values
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """How a parameter is shown. `scale` is the size of the typed unit in the base `unit`."""
+
+    unit: str
+    typed: str
+    typed_unit: str
+    scale: float
+    uses: tuple[str, ...]
+    data: tuple[float, ...] = ()  # the laboratory values that its distribution was fitted to
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Values to go through: every combination of the columns if `crossed`, else row by row."""
+
+    columns: Mapping[str, Array]
+    crossed: bool
+
+    @property
+    def count(self) -> int:
+        lengths = [len(column) for column in self.columns.values()]
+        return math.prod(lengths) if self.crossed else lengths[0]
+
+    def at(self, combinations: NDArray[np.int64] | int) -> dict[str, Any]:
+        values = {}
+        for name, column in reversed(list(self.columns.items())):
+            values[name] = column[combinations % len(column)]
+            if self.crossed:
+                combinations = combinations // len(column)
+        return dict(reversed(values.items()))
+
+
+@dataclass(frozen=True)
+class Output:
+    """`width` is None for a scalar. `coordinates` says what a list's entries are, where that is known."""
+
+    unit: str | None
+    width: int | None = None
+    coordinates: Mapping[str, list[float]] = field(default_factory=dict)
+
+
+Outputs = Mapping[str, Output]
+Layout = Mapping[str, Outputs]  # by model
+
+
+@dataclass(frozen=True)
+class Function:
+    """A user's Python function. `files` are by their path from the folder that holds `file`."""
+
+    file: str
+    name: str
+    vectorized: bool
+    files: Mapping[str, bytes]
+    folder: str | None
+
+
+@dataclass(frozen=True)
+class Command:
+    """A user's program. `files` and `templates` are by their path in a run's folder."""
+
+    arguments: tuple[str, ...]
+    files: Mapping[str, bytes]
+    templates: Mapping[str, bytes]
+    result: str
+    timeout: float | None
+    retries: int
+    keep_failed: int
+
+
+@dataclass(frozen=True)
+class Limit:
+    name: str
+    output: str
+    side: str
+    threshold: float  # in the output's unit
+    place: Fault
+
+    def margin(self, output: Array) -> Array:
+        """Negative where the limit is exceeded."""
+        return self.threshold - output if self.side == "max" else output - self.threshold
+
+
+@dataclass(frozen=True)
+class Model:
+    """`inputs` is nested plain data whose varying leaves are Expressions.
+
+    A user's model has a `program`, and shows its outputs only by running; `units` is what it declared.
+    """
+
+    name: str
+    entry: str  # its key under `models`, which a list of methods shares
+    method: str
+    inputs: Mapping[str, Any]
+    place: Fault
+    outputs: Mapping[str, Output] | None = None
+    program: Function | Command | None = None
+    units: Mapping[str, str] | None = None
+    limits: tuple[Limit, ...] = ()
+    supplied: tuple[Supplied, ...] = ()
+
+    @property
+    def reads(self) -> frozenset[str]:
+        return frozenset().union(*(expression.reads for expression in _expressions(self.inputs)))
+
+    def inputs_at(self, values: Values) -> dict[str, Any]:
+        return dict(substitute(self.inputs, lambda expression: expression(values)))
+
+
+@dataclass(frozen=True)
+class Sampling:
+    design: str
+    n: int
+    seed: int
+    tolerance: float | None = None
+    max_n: int | None = None
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """`factors` are what indices are given for: the groups, and each uncertain parameter outside them."""
+
+    methods: tuple[str, ...]
+    second_order: bool
+    factors: Mapping[str, tuple[str, ...]]
+
+
+@dataclass(frozen=True)
+class Reliability:
+    method: str
+    runs: int | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """A checked study, from `load_study`. Only `name` and `warnings` are public."""
+
+    name: str
+    warnings: tuple[Fault, ...]
+    source: bytes
+    file: str | None
+    places: Mapping[str, Fault]  # of the sections, for faults that show only in a run
+    files: Mapping[str, bytes]  # every other file that was read, by its path from the study file
+    parameters: Mapping[str, Parameter]
+    uncertain: Mapping[str, Distribution]  # in the order of their names, which is that of their dimensions
+    sweep: Sweep
+    fixed: Mapping[str, float | Expression]  # constants, and expressions after those that they use
+    correlation: Array | None  # of the Gaussian copula
+    ground: Mapping[str, Any] | None
+    models: tuple[Model, ...]
+    sampling: Sampling
+    sensitivity: Sensitivity
+    reliability: Reliability
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name!r}>"
+
+    @property
+    def cases(self) -> int:
+        """How many probabilistic studies this is. With nothing uncertain, combinations are rows instead."""
+        return self.sweep.count if self.uncertain else 1
+
+    @property
+    def is_plain_sweep(self) -> bool:
+        return not self.uncertain and self.sweep.crossed
+
+    def completed(self, varying: Values) -> dict[str, Any]:
+        """Every parameter's value, from those of the uncertain and swept ones."""
+        return complete(self.fixed, varying)
+
+    def central_values(self) -> dict[str, Any]:
+        return self.completed(central(self.uncertain, self.sweep))
+
+    def correlated(self, normal: Array) -> Array:
+        """Independent standard normal rows, one for each uncertain parameter, given their correlation."""
+        if self.correlation is None:
+            return normal
+        # Summed term by term: a matrix product's rounding would depend on the number of samples.
+        factor = np.linalg.cholesky(self.correlation)
+        return np.array([sum(w * z for w, z in zip(row, normal, strict=True) if w) for row in factor])
+
+    def at_quantiles(self, unit: Array, names: Iterable[str] | None = None) -> dict[str, Array]:
+        """`unit` has a row for each of `names`, by default all uncertain parameters."""
+        pairs = zip(names or self.uncertain, unit, strict=True)
+        return {name: self.uncertain[name].quantile(np.ascontiguousarray(u)) for name, u in pairs}
+
+    def at_normal(self, normal: Array, names: Iterable[str] | None = None) -> dict[str, Array]:
+        from scipy.special import ndtr
+
+        return self.at_quantiles(np.clip(ndtr(normal), 1e-300, 1 - 2**-53), names)
+
+    def drawn(self, unit: Array) -> dict[str, Array]:
+        """The uncertain parameters at independent uniform numbers."""
+        if self.correlation is None:
+            return self.at_quantiles(unit)
+        from scipy.special import ndtri
+
+        return self.at_normal(self.correlated(ndtri(unit)))
+
+
+def central(uncertain: Mapping[str, Distribution], sweep: Sweep) -> dict[str, float]:
+    """The actual means, the likeliest choices and the sweeps' first values."""
+    means = {name: float(distribution.central) for name, distribution in uncertain.items()}
+    return means | {name: float(column[0]) for name, column in sweep.columns.items()}
+
+
+def complete(fixed: Mapping[str, float | Expression], varying: Values) -> dict[str, Any]:
+    values = dict(varying)
+    for name, value in fixed.items():
+        values[name] = value(values) if isinstance(value, Expression) else value
+    return values
+
+
+def substitute(inputs: Any, value_of: Callable[[Expression], Any]) -> Any:
+    if isinstance(inputs, Expression):
+        return value_of(inputs)
+    if isinstance(inputs, dict):
+        return {key: substitute(value, value_of) for key, value in inputs.items()}
+    if isinstance(inputs, list):
+        return [substitute(item, value_of) for item in inputs]
+    return inputs
+
+
+def _expressions(inputs: Any) -> Iterator[Expression]:
+    if isinstance(inputs, Expression):
+        yield inputs
+    elif isinstance(inputs, dict | list):
+        for item in inputs.values() if isinstance(inputs, dict) else inputs:
+            yield from _expressions(item)

@@ -1,0 +1,47 @@
+"""Trying the built-in models on a few samples, to find before the run what would fail in it."""
+
+from typing import Any
+
+import numpy as np
+
+from solvers._registry import METHODS
+from studyrunner._words import share
+from studyrunner.study._fields import Fields
+from studyrunner.study._models import study_path
+from studyrunner.study._study import Study
+
+_LOOKED_AT = 2048
+_SOLVED = 128
+_SOLVED_VALUES = 8192  # fewer samples where there are many points
+
+
+def try_models(fields: Fields, study: Study) -> None:
+    models = [model for model in study.models if model.outputs]
+    values = _spread(study, _LOOKED_AT) if models else {}
+    for model in models:
+        assert model.outputs is not None
+        method = METHODS[model.method]
+        for caution in method.cautions(model.inputs_at(values)):
+            fields.reader.warn(study_path(model, caution.path), caution.message)
+        widest = max(output.width or 1 for output in model.outputs.values())
+        size = min(max(_SOLVED_VALUES // widest, 8), _SOLVED) if model.reads else 1
+        first = {name: value[:size] if np.ndim(value) else value for name, value in values.items()}
+        for failure in method.run(model.inputs_at(first), size).failures:
+            path = study_path(model, failure.path)
+            if failure.rows.all():
+                fields.reader.error(
+                    path, failure.reason + (" (in every sample tried)" if model.reads else "")
+                )
+            elif path not in fields.doubted:
+                fields.reader.warn(
+                    path,
+                    f"about {share(round(failure.rows.mean(), 2))} of the runs will fail: {failure.reason}",
+                )
+
+
+def _spread(study: Study, size: int) -> dict[str, Any]:
+    """A shuffled Latin hypercube of its own, so that what `check` says does not depend on the seed."""
+    random = np.random.default_rng(0)
+    unit = random.permuted(np.tile((np.arange(size) + 0.5) / size, (len(study.uncertain), 1)), axis=1)
+    combinations = np.resize(random.permutation(study.sweep.count), size)
+    return study.completed(study.drawn(unit) | study.sweep.at(combinations))
