@@ -54,6 +54,11 @@ def with_unit(value: float, unit: str | None, digits: int = 6) -> str:
     return f"{value:.{digits}g} {unit or ''}".strip()
 
 
+def supplied_text(path: tuple[str | int, ...], value: float, reason: str) -> str:
+    layer = f" of layer {path[2] + 1}" if path[0] == "ground" and isinstance(path[2], int) else ""
+    return f"{path[-1]}{layer} = {value:g} ({reason})"
+
+
 def printable(text: str) -> str:
     """Users' text without the control characters that a terminal would obey."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)

@@ -63,7 +63,7 @@ class LimitState:
         values = np.clip(np.asarray(self.margin(points.copy()), dtype=float), -1e150, 1e150)
         self.runs += len(points)
         self.failed += int(np.isnan(values).sum())
-        return values.reshape(len(points))
+        return np.asarray(values.reshape(len(points)))
 
 
 def reliability_index(probability: float | None) -> float | None:

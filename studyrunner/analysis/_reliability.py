@@ -45,7 +45,8 @@ def _disagreement(estimate: Estimate, sampled: Estimate) -> list[str]:
     if estimate.probability is None or sampled.low / 1.5 <= estimate.probability <= sampled.high * 1.5:
         return []
     return [
-        f"The plain samples put the probability between {sampled.low:.2g} and {sampled.high:.2g}: trust those."
+        f"The plain samples put the probability between {sampled.low:.2g} and {sampled.high:.2g}: "
+        "trust those."
     ]
 
 

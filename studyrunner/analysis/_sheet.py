@@ -81,7 +81,7 @@ class Sheet:
     def exceeded(self) -> Array:
         """How many samples exceed each limit."""
         means = self.statistics.mean[len(self.columns["output"]) - len(self.limits) :]
-        return np.nan_to_num(np.rint(means * self.statistics.count))
+        return np.asarray(np.nan_to_num(np.rint(means * self.statistics.count)))
 
     @property
     def leading_outputs(self) -> list[str]:

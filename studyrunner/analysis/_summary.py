@@ -51,7 +51,7 @@ def _quantiles(values: Array) -> Array:
 
 
 def add_plain_sweep(conclusions: Conclusions, sheet: Sheet, samples: StoredSamples) -> None:
-    """With nothing uncertain each combination is one run, which is its own summary and meets a limit or not."""
+    """With nothing uncertain each combination is one run, its own summary, which meets a limit or not."""
     sweep = {name: values[:, None] for name, values in sheet.plan.study.sweep.at(np.arange(sheet.n)).items()}
     for name, output in sheet.outputs.items():
         values = samples.output(sheet, name, sheet.n).T

@@ -130,7 +130,7 @@ class Tally:
             sums["cross"] = np.vecdot(ba[:, None], ab[None, :]) - np.vecdot(a, b)
         return sums
 
-    def _morris(self, trajectory: list[Array], ranks: Any, signs: Array) -> Sums:
+    def _morris(self, trajectory: list[Array], ranks: Any, signs: Any) -> Sums:
         effects = np.take_along_axis(np.diff(trajectory, axis=0), ranks[:, None], axis=0)
         effects *= signs[:, None] / MORRIS_STEP
         centred = effects - self._pilot("effect", effects)
@@ -152,7 +152,7 @@ def _shapley(chains: list[list[Array]], ranks: Any) -> Sums:
 
 
 def _columns(runs: Runs, outputs: Outputs, limits: list[Limit]) -> Array:
-    parts = [runs.outputs[name].reshape(runs.size, -1).T for name in outputs]
+    parts: list[Any] = [runs.outputs[name].reshape(runs.size, -1).T for name in outputs]
     parts += [(limit.margin(runs.outputs[limit.output]) < 0)[None] for limit in limits]
     columns = np.empty((sum(map(len, parts)), runs.size))
     return np.concatenate(parts, out=columns)

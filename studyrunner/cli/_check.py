@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from studyrunner._words import counted, listed, size_text, with_unit
+from studyrunner._words import counted, listed, size_text, supplied_text, with_unit
 from studyrunner.sampling._plan import linked, plans, runs_per_sample
 from studyrunner.store._sizes import bytes_per_sample
 from studyrunner.study._expressions import Expression
@@ -27,11 +27,6 @@ def description(study: Study) -> str:
         ]
         lines += [f"    limit: {limit.name}" for limit in model.limits]
     return "\n".join([*lines, "", *_cost(study)])
-
-
-def supplied_text(path: tuple[str | int, ...], value: float, reason: str) -> str:
-    layer = f" of layer {path[2] + 1}" if path[0] == "ground" and isinstance(path[2], int) else ""
-    return f"{path[-1]}{layer} = {value:g} ({reason})"
 
 
 def _parameter(study: Study, name: str) -> list[str]:
@@ -93,7 +88,7 @@ def solution_text(study: Study, solved: Mapping[str, Mapping[str, Any]]) -> str:
     lines = []
     for model in study.models:
         lines.append(model.name)
-        units = model.units or {name: output.unit for name, output in (model.outputs or {}).items()}
+        units = model.units or {name: output.unit or "" for name, output in (model.outputs or {}).items()}
         width = max(map(len, solved[model.name]))
         for name, value in solved[model.name].items():
             values = value if isinstance(value, list) else [value]

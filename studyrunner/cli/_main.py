@@ -99,9 +99,8 @@ def run(
 
             connect = partial(managed_cluster, read_cluster_file(cluster))
         elif address := scheduler or (scheduler_file and _cluster.scheduler_in(scheduler_file, progress.say)):
-            connect = partial(
-                _cluster.running_cluster, address, _cluster.Certificates(tls_ca_file, tls_cert, tls_key)
-            )
+            certificates = _cluster.Certificates(tls_ca_file, tls_cert, tls_key)
+            connect = partial(_cluster.running_cluster, address, certificates)
         results = run_on(connect, checked, out, report=report, progress=progress)
     from studyrunner.report._findings import findings
 
@@ -166,7 +165,8 @@ def init(
     if not only_list:
         write_example(example)
         _say(
-            f"Wrote {STUDY_FILE} from the example '{example}'. Next: studyrunner run {STUDY_FILE} --out results\n"
+            f"Wrote {STUDY_FILE} from the example '{example}'. Next: "
+            f"studyrunner run {STUDY_FILE} --out results\n"
         )
     _say(f"The examples, for `studyrunner init EXAMPLE`:\n{listing()}")
 

@@ -134,7 +134,7 @@ def kept_runs(case: int, start: int, runs: dict[str, Runs], most: int) -> dict[s
 
 
 class _Journal:
-    """Saves the runs of a single slow row as they finish, so that a kill costs one run and not all of them."""
+    """Saves the runs of a single slow row as they finish, so that a kill costs only one of them."""
 
     def __init__(self, job: Job, chunk: Chunk) -> None:
         self._job, self._name = job, f"{JOURNAL}/{chunk.stem}"

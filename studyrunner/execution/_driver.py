@@ -46,7 +46,7 @@ def _compute(session: Session, connect: Connect) -> tuple[dict[tuple[int, str, s
     with connect() as cluster, Pool(cluster, job, session.progress) as pool:
         sampler = Sampler(session, job, pool)
         sampler.run()
-        notes = []
+        notes: list[str] = []
         while study.sampling.tolerance and (n := _next_n(session, notes)):
             session.extend(n)
             sampler.run()

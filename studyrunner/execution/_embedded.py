@@ -52,7 +52,7 @@ class Workers:
         import dask.config
         from distributed import Client, LocalCluster
 
-        settings = {
+        settings: dict[str, object] = {
             # The driver narrows a crash down itself, and a solver may hold the interpreter for an hour.
             "distributed.scheduler.allowed-failures": 0,
             "distributed.scheduler.worker-ttl": None,
@@ -90,7 +90,7 @@ class Workers:
                 self._greet(self._processes[i])
 
     def _started(self) -> "subprocess.Popen[bytes]":
-        # A session of its own keeps Ctrl-C for the driver. What a model prints must not mix with the findings.
+        # A session of its own keeps Ctrl-C for the driver. What a model prints stays off the findings.
         return subprocess.Popen(
             python_command(__name__),
             stdin=subprocess.PIPE,

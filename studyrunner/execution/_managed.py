@@ -12,7 +12,7 @@ from typing import Any
 
 import dask.config
 from distributed import Client, Security
-from distributed.comm import get_address_host
+from distributed.comm.addressing import get_address_host
 
 from studyrunner._faults import RunError
 from studyrunner._words import counted, install_advice
@@ -191,7 +191,8 @@ class _Queue(Cluster):
             and not self._cluster.scheduler.workers
         ):
             raise RunError(
-                f"{counted(self._barren, 'job')} ended without starting a worker; see their logs in {self._logs}"
+                f"{counted(self._barren, 'job')} ended without starting a worker; "
+                f"see their logs in {self._logs}"
             )
         return ended
 
@@ -213,4 +214,5 @@ class _Queue(Cluster):
         ids = [str(job.job_id) for job in list(self._cluster.workers.values())]
         jobs = ", ".join(f"{job} {self._states.get(job, '')}".strip() for job in ids[:5])
         queue = self._file.cluster_class.__name__.removesuffix("Cluster")
-        return f"waiting for {counted(len(ids), f'{queue} job')} to start and connect ({jobs}); logs are in {self._logs}"
+        count = counted(len(ids), f"{queue} job")
+        return f"waiting for {count} to start and connect ({jobs}); logs are in {self._logs}"

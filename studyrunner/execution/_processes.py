@@ -12,7 +12,10 @@ from typing import Any
 
 def python_command(module: str, *arguments: str) -> list[str]:
     """Calls a module's `main` in a new Python that imports what this one would."""
-    program = f"import json, sys; sys.path[:] = json.loads(sys.argv[1]); from {module} import main; main(*sys.argv[2:])"
+    program = (
+        f"import json, sys; sys.path[:] = json.loads(sys.argv[1]); from {module} import main; "
+        "main(*sys.argv[2:])"
+    )
     return [
         sys.executable,
         "-P",

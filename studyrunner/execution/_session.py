@@ -47,7 +47,10 @@ def earlier_manifest(study: Study, folder: Folder) -> Manifest | None:
             lines = "".join(f"\n  {change}" for change in found[:10]) + (
                 "\n  and more" if len(found) > 10 else ""
             )
-            message = f"this folder holds the results of a different study:{lines}\nUse another folder, or undo that"
+            message = (
+                f"this folder holds the results of a different study:{lines}\nUse another folder, "
+                "or undo that"
+            )
             raise InputError(Fault(message, folder.shown))
     return manifest
 
@@ -130,7 +133,10 @@ class Session:
                     scalars = [
                         name for name, output in self.layout[model.name].items() if output.width is None
                     ]
-                    message = f"{model.name} gives no single number '{limit.output}'; {suggestion(limit.output, scalars)}"
+                    message = (
+                        f"{model.name} gives no single number '{limit.output}'; "
+                        f"{suggestion(limit.output, scalars)}"
+                    )
                     raise Hopeless(replace(limit.place, message=message))
 
     def room_fault(self, n: int) -> str | None:
@@ -141,10 +147,16 @@ class Session:
         entries = sum(output.width or 1 for outputs in self.layout.values() for output in outputs.values())
         combinations = n if study.is_plain_sweep else study.cases * (1 + 2 * len(study.sensitivity.factors))
         if combinations * entries > _caps.TABLE_ROWS:
-            return f"the result tables would have over {_caps.TABLE_ROWS:,} rows; give fewer points or combinations"
+            return (
+                f"the result tables would have over {_caps.TABLE_ROWS:,} rows; "
+                "give fewer points or combinations"
+            )
         needed = (rows - self.ledger.rows) * bytes_per_sample(plans(study), self.layout)
         if (free := self.folder.free_bytes()) is not None and needed > free:
-            found = f"the results need about {size_text(needed)} of disk, and {self.folder.shown} has {size_text(free)}"
+            found = (
+                f"the results need about {size_text(needed)} of disk, "
+                f"and {self.folder.shown} has {size_text(free)}"
+            )
             return f"{found} free; lower n, give fewer points, or write elsewhere"
         return None
 

@@ -22,7 +22,7 @@ class NormalSpace:
         return self._study.at_normal(self._study.correlated(normal))
 
     def importance_factors(self, alpha: Array) -> Array:
-        """Der Kiureghian's γ, which is α without correlations, and does not depend on the parameters' order."""
+        """Der Kiureghian's γ, which is α without correlations, whatever the parameters' order."""
         if self._study.correlation is None:
             return alpha
         cholesky = np.linalg.cholesky(self._study.correlation[np.ix_(self._places, self._places)])

@@ -30,7 +30,7 @@ class Runs:
             ok[rows] = False
         return ok
 
-    def fail(self, where: Mask | bool, reason: str) -> None:
+    def fail(self, where: Mask | np.bool_ | bool, reason: str) -> None:
         """A row keeps its first reason."""
         if np.any(where) and len(rows := np.flatnonzero(where & self.ok)):
             self.failures[reason] = np.union1d(self.failures.get(reason, rows), rows)

@@ -40,9 +40,8 @@ class Folder:
             advice = "check that it exists and that you may write there"
             if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 advice = "free some disk space, and the same command continues"
-            raise RunError(
-                f"{self.shown}: {str(error).replace(self.url, self.shown) if not self.is_local else error}; {advice}"
-            ) from None
+            found = str(error) if self.is_local else str(error).replace(self.url, self.shown)
+            raise RunError(f"{self.shown}: {found}; {advice}") from None
 
     def path(self, name: str) -> str:
         return f"{self._root}/{name}".rstrip("/")

@@ -1,4 +1,4 @@
-"""Nested data with arrays in it, as bytes: a line of JSON, then the arrays. Unlike a pickle, it runs no code."""
+"""Nested data with arrays, as bytes: a line of JSON, then the arrays. Unlike a pickle, it runs no code."""
 
 import json
 from typing import Any

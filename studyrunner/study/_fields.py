@@ -115,8 +115,8 @@ class Fields:
         if isinstance(typical, float) and typical and field.usual and not field.usual.holds(typical):
             usual = f"{field.usual} {field.unit}".strip()
             message = f"{what} is {with_unit(typical, field.unit, 4)}, which is unusual (usually {usual})"
-            advice = _likely_slip(typical, field) if not isinstance(quantity.dimension, tuple) else None
-            self.reader.warn(place, f"{message}; {advice or 'check it'}")
+            slip = _likely_slip(typical, field) if not isinstance(quantity.dimension, tuple) else None
+            self.reader.warn(place, f"{message}; {slip or 'check it'}")
 
     def _record(self, raw: Any, field: Record, path: Path, owner: tuple[str, ...]) -> dict[str, Any] | None:
         required = [key for key, child in field.fields.items() if is_required(child)]

@@ -72,7 +72,7 @@ class Parameters:
         self._check_name(name, list(self.paths))
         self.read.add(name)
         variation = read_variation(self.reader, raw, path)
-        self._quantities[name] = variation and self._add(name, variation)
+        self._quantities[name] = self._add(name, variation) if variation else None
         return self._quantities[name]
 
     def warn_of_unread(self, read_by_models: frozenset[str]) -> None:
@@ -126,9 +126,9 @@ class Parameters:
             if name in self._declared:
                 self.reader.warn(self.paths[name], f"the table's column '{name}' takes the place of this")
             self.paths.setdefault(name, ("sampling", "file"))
-            dimension = unit.dimension if isinstance(unit.dimension, tuple) else "unknown"
+            assert unit.dimension != "bare"
             self._quantities[name] = self._add(
-                name, Variation(values, dimension, unit.typed_unit, "from the table")
+                name, Variation(values, unit.dimension, unit.typed_unit, "from the table")
             )
             self.tabled[name] = self.swept.pop(name)
 
@@ -164,7 +164,7 @@ class Parameters:
     def _define(self, name: str, raw: Any, path: Path) -> Quantity | None:
         if isinstance(raw, dict):
             variation = read_variation(self.reader, raw, path)
-            return variation and self._add(name, variation)
+            return self._add(name, variation) if variation else None
         if isinstance(raw, list):
             self.reader.error(path, "found a list; to sweep these write {values: [...]}")
             return None

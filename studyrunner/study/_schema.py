@@ -138,7 +138,10 @@ def _value() -> Schema:
 
 
 def _model() -> Schema:
-    own = {"inputs": {"type": "object", "additionalProperties": _VALUE}, "outputs": {"type": "object"}}
+    own: dict[str, Schema] = {
+        "inputs": {"type": "object", "additionalProperties": _VALUE},
+        "outputs": {"type": "object"},
+    }
     kinds = {name: _record(method.inputs, method={}) for name, method in METHODS.items()}
     kinds |= {name: _record(fields, method={}, **own) for name, fields in _format.USER_MODELS.items()}
     kinds["python"]["properties"]["vectorized"] = {"type": "boolean"}

@@ -142,7 +142,10 @@ def read_sensitivity(fields: Fields, raw: Any, sampling: Sampling, correlation: 
     elif sampling.design == "grid" and methods and parameters.swept:
         problem = "indices need uncertain parameters; give one a distribution, or use `none`"
     elif "sobol" in methods and split:
-        problem = f"Sobol indices assume independence, but {split[0]} are correlated; use `shapley`, or put them in one of the `groups`"
+        problem = (
+            f"Sobol indices assume independence, but {split[0]} are correlated; use `shapley`, "
+            "or put them in one of the `groups`"
+        )
     elif "morris" in methods and pairs:
         problem = "Morris's method assumes independence, but there are correlations; use `shapley`"
     if problem:

@@ -135,7 +135,8 @@ class _Entry:
         if (ends["from"] == ends["to"]) != (count == 1) or not math.isfinite(ends["to"] - ends["from"]):
             raise self.refuse(
                 None,
-                f"from {ends['from']:g} to {ends['to']:g} cannot hold {counted(count, 'value')}; give different ends and a count of 2 or more",
+                f"from {ends['from']:g} to {ends['to']:g} cannot hold {counted(count, 'value')}; "
+                "give different ends and a count of 2 or more",
             )
         return np.array([tidy(value) for value in np.linspace(ends["from"], ends["to"], count).tolist()])
 
@@ -240,7 +241,10 @@ class _Entry:
         if mean == 0:
             raise self.refuse("cov", "a mean of 0 has no coefficient of variation; give 'std'")
         if spread > 1 and "%" not in str(self.raw["cov"]):
-            message = f"{spread:g} means {100 * spread:g} %; if it is a percentage, write {spread:g} % or {spread / 100:g}"
+            message = (
+                f"{spread:g} means {100 * spread:g} %; if it is a percentage, "
+                f"write {spread:g} % or {spread / 100:g}"
+            )
             self.reader.warn((*self.path, "cov"), message)
         return mean, spread * abs(mean)
 

@@ -1,0 +1,42 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import studyrunner
+from studyrunner.execution._embedded import Workers
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def client():
+    """A dask Client with two worker processes on loopback."""
+    with Workers(2) as workers, workers.connect() as cluster:
+        cluster.client.wait_for_workers(2)
+        yield cluster.client
+
+
+@pytest.fixture
+def run(client, tmp_path, monkeypatch):
+    """Runs a study on the shared client, from a scratch folder. `code` becomes model.py there."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(study, code=None, out="out", **options):
+        if code:
+            (tmp_path / "model.py").write_text(f"import numpy as np\n{code}\n")
+        options = {"client": client, "report": False, "progress": False} | options
+        return studyrunner.run(study, out, **options)
+
+    return run
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("STUDYRUNNER_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"a skip fails in CI: {report.longrepr[-1]}"
+    return report
