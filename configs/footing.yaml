@@ -1,7 +1,7 @@
 # A pad footing on loose silty sand by three methods that share the ground, the load and the samples.
 #
 # Bare numbers are in m, kN, kPa, kN/m³ and degrees. The site is made up, and so are the constants of
-# the compression curve: Scharle's paper gives no figures. Each method describes the soil in its own
+# the compression curve: Scharle's paper gives no values. Each method describes the soil in its own
 # terms, so the spread between the three shows how well those descriptions agree.
 name: Pad footing by three methods
 
@@ -9,7 +9,7 @@ parameters:
   pressure: {distribution: gumbel, mean: 180 kPa, cov: 0.12} # net, at the footing's base
   Eoed: {distribution: lognormal, mean: 10 MPa, cov: 0.3}
   Cc: {distribution: lognormal, mean: 0.04, cov: 0.25}
-  e0: {distribution: triangular, min: 0.83, mode: 0.86, max: 0.88}
+  e0: {distribution: triangular, min: 0.86, mode: 0.88, max: 0.895}
   water: {distribution: uniform, min: 2 m, max: 4 m}
 
 ground:

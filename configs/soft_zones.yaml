@@ -11,7 +11,7 @@ parameters:
   # Soundings bracket an edge, but do not find it.
   west: {distribution: uniform, min: -15 m, max: -9 m}
   east: {distribution: uniform, min: 4 m, max: 10 m}
-  upper_thickness: {distribution: triangular, min: 1, mode: 2, max: 3.5}
+  upper_thickness: {distribution: triangular, min: 0.8, mode: 1.3, max: 2.2}
 
 ground:
   water_table: 15

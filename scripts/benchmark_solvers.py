@@ -123,9 +123,8 @@ def _against_scalar_loops() -> None:
         difference = np.max(
             abs(run().outputs["profile"][:SCALAR_SAMPLES] - expected) / np.maximum(expected, 1)
         )
-        print(
-            f"{name:<20}{what:<12}{1e6 * ours:>10.1f}{1e6 * theirs:>11.0f}{theirs / ours:>7.0f}  {difference:.0e}"
-        )
+        times = f"{1e6 * ours:>10.1f}{1e6 * theirs:>11.0f}"
+        print(f"{name:<20}{what:<12}{times}{theirs / ours:>7.0f}  {difference:.0e}")
 
 
 def _row(inputs: Case, index: int) -> Any:
@@ -175,6 +174,9 @@ def _scaling() -> None:
 
 
 def main() -> None:
+    # Freeing one large block makes glibc keep its heap, as a study's workers tell it to. Otherwise page
+    # faults take up to half of the time.
+    np.empty(3_900_000)
     _against_scalar_loops()
     _against_exp()
     _scaling()

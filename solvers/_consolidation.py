@@ -132,7 +132,8 @@ class _Clay:
             return np.maximum(initial, pick(self.least_past))
         return initial * pick(self.ocr) if "ocr" in self.layer else initial + pick(self.overburden)
 
-    def check(self, initial: Value, added: Value, present: Value = True) -> None:
+    def check(self, initial: Value, added: Value, present: Value = True, resolved: Value = 0.0) -> None:
+        """Judge an unloading. `resolved` is the least σ1 whose logarithm the integral follows closely."""
         if all((load.pressure >= 0).all() for load in self.loads):
             return
         noise = _ROUNDING * total(np.abs(load.pressure) for load in self.loads)
@@ -142,7 +143,12 @@ class _Clay:
             "the depth of its floor, and no more than the effective stress there as its negative pressure",
             ("loads",),
         )
-        self.need_reloading((added < -noise) & present, "unloaded")
+        unloaded = (added < -noise) & present
+        self.need_reloading(unloaded, "unloaded")
+        self.layer.batch.note(
+            unloaded & (initial + added < resolved),
+            f"the effective stress falls nearly to zero inside {self.layer}, so its heave is approximate",
+        )
 
     def compression(self, sublayers: int | None) -> Value:
         """The final primary settlement at each point, in m."""
@@ -171,9 +177,14 @@ class _Clay:
             for top, bottom in ((layer.top, level), (level, layer.bottom)):
                 depth = top + (self.least_past - stress.within(layer, top)) / stress.gradient(layer, top)
                 bends.append(np.fmin(np.fmax(depth, top), bottom))
-        # Unloading can take σ1 to nearly zero at the layer's top, where its logarithm then needs fine panels.
+        # Unloading can take σ1 to nearly zero at the layer's top, which then needs fine panels.
         unloaded = total(load.pressure < 0 for load in self.loads) > 0
-        return (span for span in spans(layer, self.loads, *bends, restart=layer.top * unloaded) if span.loads)
+        for span in spans(layer, self.loads, *bends, restart=layer.top * unloaded):
+            if span.loads:
+                # Under a light layer such as peat, the line of σ0 reaches zero just above the span.
+                gradient = stress.gradient(layer, span.top)
+                zero = np.where(gradient > 0, span.top - stress.within(layer, span.top) / gradient, 0.0)
+                yield replace(span, origin=np.maximum(span.origin, np.where(zero > 1e-9, zero, 0.0)))
 
     def _integrals(self, span: Span) -> Iterator[tuple[Value, Value]]:
         """For each panel, the integrals of ln(σ1/σ0) and of the positive part of ln(σ1/σp)."""
@@ -190,8 +201,9 @@ class _Clay:
             return _log_growth(past, initial - past + added)
 
         for panel in span.panels():
-            initial, added = stresses(panel.nodes())
-            self.check(initial, added, panel.width > 0)
+            z = panel.nodes()
+            initial, added = stresses(z)
+            self.check(initial, added, panel.width > 0, resolved=0.15 * gradient * (z - span.origin))
             beyond = 0.0
             if self.can_yield:
                 past = self.past(initial)

@@ -155,18 +155,16 @@ class Ground:
         water_table = self.water_table if water_table is None else water_table
         weights = [_weights(layer, water_table, down_to) for layer in self.layers]
         stress = Geostatic(self, weights, water_table)
-        for layer in self.layers:
-            submerged = weights[layer.position][1]
+        for layer, (_, submerged) in zip(self.layers, weights, strict=True):
             if (submerged <= 0).any():
                 end = np.minimum(layer.bottom, down_to)
-                at_end = np.where(np.isinf(end), submerged, stress.within(layer, end))
+                at_end: Value = np.where(np.isinf(end), submerged, stress.within(layer, end))
+                key = "saturated_unit_weight" if "saturated_unit_weight" in layer else "unit_weight"
                 layer.batch.fail(
                     (at_end <= 0) & (end > np.maximum(layer.top, water_table)),
                     f"the effective stress falls to zero or below in {layer}: below the water table "
                     "give its total unit weight, which must exceed that of water, 10 kN/m³",
-                    layer.path(
-                        "saturated_unit_weight" if "saturated_unit_weight" in layer else "unit_weight"
-                    ),
+                    layer.path(key),
                 )
         return stress
 

@@ -190,8 +190,9 @@ class Method:
         elif off := [(x, y) for x, y in self.centres(inputs) if np.hypot(x, y) > _CENTRED]:
             yield Remark(
                 ("points",),
-                f"points is left out, but something is centred on [{off[0][0]:g}, {off[0][1]:g}], so the "
-                "default [[0, 0]] could miss the peak: give points, as [[x, y], ...] or {x: {from, to, count}}",
+                f"points is left out, but a load, zone or tunnel lies at [{off[0][0]:g}, {off[0][1]:g}], "
+                "so the default [[0, 0]] could miss the peak: give points, "
+                "as [[x, y], ...] or {x: {from, to, count}}",
             )
 
     def _peak_cautions(self, inputs: Inputs) -> Iterator[Remark]:

@@ -26,7 +26,7 @@ _LATTICE: Array = np.concatenate(
 )
 _ORDER = 5
 _roots, _weights = np.polynomial.legendre.leggauss(_ORDER)
-_NODES: Array = np.asarray((1 + _roots) / 2, dtype=float)
+_NODES = (1 + _roots) / 2
 _WEIGHTS: Array = _weights / 2
 # Where the polynomial through a panel's nodes is looked at for changes of sign.
 _SCAN: Array = np.linspace(0, 1, 33)
@@ -36,7 +36,7 @@ def _bernstein(t: Array) -> Array:
     return np.array([comb(_ORDER - 1, k) * t**k * (1 - t) ** (_ORDER - 1 - k) for k in range(_ORDER)])
 
 
-_NODES_TO_BERNSTEIN: Array = np.linalg.inv(_bernstein(_NODES))
+_NODES_TO_BERNSTEIN = np.linalg.inv(_bernstein(_NODES))
 _BERNSTEIN_TO_SCAN = _bernstein(_SCAN)
 
 
@@ -122,7 +122,7 @@ class Span:
     top: Value
     bottom: Value
     loads: list[Load]
-    # Where the lattice starts: the depth of the nearest load above, or of the surface.
+    # Where the lattice starts: the nearest depth above at which the integrand can be singular.
     origin: Value
 
     def panels(self) -> Iterator[Panel]:

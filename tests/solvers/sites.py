@@ -40,7 +40,7 @@ def random_load(rng, digging):
 def random_site(rng, digging=0.0):
     """Ground with weights only, loads, and points on, near and away from an edge."""
     layers = [
-        {"thickness": spread(rng, 0.05, 40), "unit_weight": rng.uniform(11, 22)}
+        {"thickness": spread(rng, 0.05, 40), "unit_weight": 10 + min(spread(rng, 0.1, 60), 12)}
         for _ in range(rng.integers(1, 5))
     ]
     if rng.random() < 0.5:

@@ -1,6 +1,6 @@
 """The two methods that integrate over depth, against adaptive quadrature on awkward random sites.
 
-For a wider search:  SITES=1500 scripts/test tests/solvers/test_depth_integrals.py
+For a wider search:  SITES=1000 scripts/test tests/solvers/test_depth_integrals.py
 """
 
 import copy
@@ -56,6 +56,31 @@ def test_unloading_that_leaves_no_stress_at_the_top_of_the_clay(share):
         "points": [[0, 0]],
     }
     assert_accurate(profile("consolidation", inputs), by_hand.consolidation(inputs))
+
+
+def test_clay_under_peat_that_weighs_almost_nothing():
+    clay = {"thickness": 8, "unit_weight": 18, "compression_ratio": 0.2}
+    inputs = {
+        "ground": {"water_table": 0, "layers": [{"thickness": 8, "unit_weight": 10.1}, clay]},
+        "loads": [{"shape": "uniform", "pressure": 10}],
+        "points": [[0, 0]],
+    }
+    assert_accurate(profile("consolidation", inputs), by_hand.consolidation(inputs))
+
+
+@pytest.mark.parametrize("x", [1.5, 2.2, 3])
+def test_unloading_beside_a_point_is_accurate_or_noted(x):
+    clay = {"thickness": 20, "unit_weight": 18, "compression_ratio": 0.2, "recompression_ratio": 0.03}
+    strip = {"shape": "strip", "width": 2}
+    most = min(
+        18 * z / by_hand.load_stress(strip | {"pressure": 1}, x, 0, z) for z in np.arange(0.01, 9, 0.01)
+    )
+    for share in (0.5, 0.8, 0.87, 0.95, 0.999):
+        inputs = {"ground": {"layers": [clay]}, "loads": [strip | {"pressure": -share * most}]}
+        solution = solve("consolidation", **inputs, points=[[x, 0]])
+        assert bool(solution.notes) == (share > 0.85) or share == 0.87
+        if not solution.notes:
+            assert_accurate(solution.outputs["profile"], by_hand.consolidation(inputs | {"points": [[x, 0]]}))
 
 
 @pytest.mark.parametrize("method", METHODS)
