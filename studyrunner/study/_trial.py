@@ -26,17 +26,18 @@ def try_models(fields: Fields, study: Study) -> None:
         widest = max(output.width or 1 for output in model.outputs.values())
         size = min(max(_SOLVED_VALUES // widest, 8), _SOLVED) if model.reads else 1
         first = {name: value[:size] if np.ndim(value) else value for name, value in values.items()}
-        for failure in method.run(model.inputs_at(first), size).failures:
+        failures = method.run(model.inputs_at(first), size).failures
+        all_fail = bool(failures) and np.logical_or.reduce([failure.rows for failure in failures]).all()
+        commonest = max((failure.rows.sum() for failure in failures), default=0)
+        for failure in failures:
             path = study_path(model, failure.path)
-            if failure.rows.all():
+            if all_fail and failure.rows.sum() == commonest:
                 fields.reader.error(
-                    path, failure.reason + (" (in every sample tried)" if model.reads else "")
+                    path, failure.reason + (" (no sample tried works)" if model.reads else "")
                 )
             elif path not in fields.doubted:
-                fields.reader.warn(
-                    path,
-                    f"about {share(round(failure.rows.mean(), 2))} of the runs will fail: {failure.reason}",
-                )
+                often = share(round(failure.rows.mean(), 2))
+                fields.reader.warn(path, f"about {often} of the runs will fail: {failure.reason}")
 
 
 def _spread(study: Study, size: int) -> dict[str, Any]:

@@ -1,0 +1,164 @@
+import json
+import shutil
+
+import duckdb
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+from studies import ISHIGAMI, ISHIGAMI_PARAMETERS, ROOT, assert_same_results, own
+
+import studyrunner
+from studyrunner import InputError, RunError, open_results
+from studyrunner.store import _claim
+from studyrunner.store._folder import Folder
+
+TUNNEL = ROOT / "configs/tunnel.yaml"
+STUDY = own(ISHIGAMI_PARAMETERS, 256, limits=[{"output": "value", "max": 5}])
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_plain_parquet_with_the_promised_columns(run, tmp_path):
+    results, out = run(TUNNEL, n=256), tmp_path / "out"
+    assert (out / "study.yaml").read_bytes() == TUNNEL.read_bytes()
+    assert (results.manifest["format"], results.manifest["state"]) == (1, "complete")
+    columns = {
+        "summary": "model method output point unit count failed mean std min p05 p50 p95 p99 max",
+        "sensitivity": "model method output point limit parameter parameter2 index value low high",
+        "reliability": "model method output limit side threshold unit probability low high beta estimator "
+        "runs",
+        "design_points": "model limit parameter value alpha",
+    }
+    for table, names in columns.items():
+        assert list(pd.read_parquet(out / f"{table}.parquet")) == names.split()
+    assert pd.read_parquet(out / "samples").equals(results.samples())
+    query = (
+        "select count(distinct sample), "
+        f"max(list_max(tunnel_peck__profile) - tunnel_peck__settlement) from '{out}/samples/*.parquet'"
+    )
+    assert duckdb.sql(query).fetchall() == [(256, 0)]
+    assert duckdb.sql(f"select count(*) from '{out}/runs/*.parquet'").fetchall() == [(256 * 8,)]
+    schema = pq.read_schema(next((out / "samples").iterdir()))
+    assert [schema.field(name).metadata[b"unit"] for name in ("E_clay", "tunnel_peck__profile")] == [
+        b"kPa",
+        b"mm",
+    ]
+    assert results.points.query("model == 'tunnel_peck'").x.tolist() == list(range(-40, 41, 2))
+
+
+def test_one_worker_and_two_agree(run):
+    assert_same_results(run(TUNNEL, n=4096), run(TUNNEL, n=4096, out="one", client=None, workers=1))
+
+
+@pytest.mark.parametrize("design", ["sobol", "monte_carlo"])
+def test_extending_reuses_every_run(run, tmp_path, design):
+    counting = ISHIGAMI.replace(
+        ":\n", f":\n    open({str(tmp_path / 'calls')!r}, 'ab', 0).write(bytes(len(a)))\n"
+    )
+    study = STUDY | {
+        "sampling": {"design": design},
+        "sensitivity": {"method": ["sobol", "shapley", "morris"], "second_order": True},
+    }
+    for n in (100, 100, 333, 2048, 64):
+        extended = run(study, counting, n=n)
+    assert extended.manifest["n"] == 2048
+    assert (tmp_path / "calls").stat().st_size == extended.manifest["counts"]["runs"]
+    assert_same_results(extended, run(study, n=2048, out="straight"))
+
+
+def test_another_study_is_refused_and_nothing_is_touched(run, tmp_path):
+    run(STUDY, ISHIGAMI)
+    before = contents(tmp_path / "out")
+    with pytest.raises(InputError, match="seed was 0, is now 1"):
+        run(STUDY, seed=1)
+    with pytest.raises(InputError, match=r"model\.py changed"):
+        run(STUDY, ISHIGAMI.replace("7", "8"))
+    assert contents(tmp_path / "out") == before
+    assert run(STUDY | {"name": "Renamed"}, ISHIGAMI + "  # a comment").manifest["name"] == "Renamed"
+
+
+@pytest.mark.parametrize(
+    "name", ["notes.txt", "manifest.json", "samples/mine.parquet", "_work/thesis.tex", ""]
+)
+def test_someone_elses_files_are_left_alone(run, tmp_path, name):
+    (tmp_path / "out" / name).parent.mkdir(parents=True, exist_ok=True)
+    (tmp_path / "out" / name).write_text('{"format": 1}')
+    with pytest.raises(InputError, match="new or empty"):
+        run(STUDY, ISHIGAMI)
+    assert list(contents(tmp_path).keys() - {tmp_path / "model.py"}) == [tmp_path / "out" / name]
+
+
+def test_damaged_and_missing_chunks_are_run_again(run, tmp_path):
+    whole, _ = run(STUDY, ISHIGAMI, out="whole"), run(STUDY)
+    samples = sorted((tmp_path / "out/samples").iterdir())
+    samples[0].unlink()
+    samples[1].write_bytes(b"PAR1")
+    max((tmp_path / "out/_work/chunks").iterdir()).write_bytes(b"")
+    with pytest.raises(RunError, match="run it again"):
+        open_results("out").samples()
+    assert_same_results(run(STUDY), whole)
+
+
+def test_workers_that_cannot_reach_the_store_send_results_back(run):
+    """Each process has its own memory:// filesystem."""
+    assert_same_results(run(STUDY, ISHIGAMI, out="memory://results"), run(STUDY))
+
+
+def test_a_study_that_cannot_fit_is_refused(run):
+    with pytest.raises(InputError, match="TB of disk"):
+        run(TUNNEL, n=2**31)
+    assert run(TUNNEL, n=16).manifest["n"] == 16
+
+
+def test_a_live_claim_is_refused_and_a_silent_one_taken_over(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(_claim, "SILENCE", 0.5)
+    monkeypatch.setattr(_claim, "_BEAT", 0.05)
+    with _claim.Claim(Folder("out"), print) as claim:
+        with pytest.raises(InputError, match="another run"):
+            run(STUDY, ISHIGAMI)
+        held = json.loads((tmp_path / "out" / claim.name).read_text())
+        with monkeypatch.context() as elsewhere, pytest.raises(InputError, match="another run"):
+            elsewhere.setattr(
+                _claim.Claim,
+                "_content",
+                lambda self: json.dumps(held | {"machine": ["far"], "beat": _claim.time.time()}).encode(),
+            )
+            _claim.time.sleep(0.2)
+            run(STUDY)
+    (tmp_path / "out" / claim.name).write_text(json.dumps(held | {"machine": ["far"]}))
+    assert run(STUDY).manifest["state"] == "complete"
+
+
+def test_a_later_format_is_refused(run, tmp_path):
+    manifest = run(STUDY, ISHIGAMI).manifest
+    (tmp_path / "out/manifest.json").write_text(json.dumps(manifest | {"format": 2}))
+    with pytest.raises(InputError, match="upgrade studyrunner"):
+        open_results("out")
+
+
+def test_saved_results_of_format_1_open_and_extend(run, tmp_path):
+    saved = shutil.copytree(ROOT / "tests/store/format_1", tmp_path / "saved")
+    results = open_results(saved / "results")
+    samples = results.samples()
+    assert len(samples) == 64 and results.summary["mean"][0] == pytest.approx(
+        samples.tunnel__settlement.mean()
+    )
+    assert results.to_salib("mine", "sag")[1][::4, 0].tolist() == pytest.approx(samples.E.tolist())
+    assert_same_results_closely(results, run(saved / "study.yaml", out="anew"))
+    extended = run(saved / "study.yaml", out=saved / "results", n=128, report=True)
+    assert extended.samples()[:64].equals(samples)
+    assert_same_results_closely(extended, run(saved / "study.yaml", out="anew", n=128))
+
+
+def assert_same_results_closely(saved, anew):
+    """Another processor may round exp differently."""
+    for table in ("summary", "sensitivity", "reliability", "points"):
+        pd.testing.assert_frame_equal(getattr(saved, table), getattr(anew, table), rtol=1e-8)
+
+
+def test_the_public_api():
+    public = "InputError Results RunError Study __version__ export load_study open_results plots run solve"
+    assert studyrunner.__all__ == public.split()
+    assert all(getattr(studyrunner, name) for name in studyrunner.__all__)
