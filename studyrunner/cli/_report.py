@@ -1,0 +1,65 @@
+"""The commands that turn a results folder into something to hand on."""
+
+import sys
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from studyrunner._faults import InputError
+from studyrunner._words import listed, printable
+
+_Folder = Annotated[str, typer.Argument(metavar="DIR", help="The results folder, or its URL.")]
+
+
+class PlotFormat(StrEnum):
+    svg = "svg"
+    png = "png"
+
+
+def report(
+    folder: _Folder,
+    plots: Annotated[
+        str | None, typer.Option(metavar="FOLDER", help="Also write each plot as a file in this folder.")
+    ] = None,
+    ending: Annotated[
+        PlotFormat | None,
+        typer.Option("--format", case_sensitive=False, help="Of those files. Default: svg."),
+    ] = None,
+) -> None:
+    """Write report.html again, and the plots as files."""
+    from studyrunner._results import Results
+    from studyrunner.report._page import write_report
+    from studyrunner.report._plots import write_plots
+    from studyrunner.store._folder import Folder
+    from studyrunner.store._manifest import REPORT
+
+    if ending and not plots:
+        raise InputError("--format is that of the plots' files; add --plots FOLDER")
+    if plots is not None and (not plots or "://" in plots):
+        raise InputError("--plots takes a folder on this computer")
+    with (opened := Folder(folder)).explaining_errors():
+        results = Results(opened)
+        results._require_complete()
+        # The plots first: who may only read the results can still have them.
+        if plots:
+            names = [path.name for path in write_plots(results, plots, ending or PlotFormat.svg)]
+            print(printable(f"Wrote {listed(names, len(names)) or 'no plot'} in {plots}"))
+        write_report(results)
+    print(printable(f"Wrote {opened.shown.rstrip('/')}/{REPORT}"))
+
+
+def export(
+    folder: _Folder, file: Annotated[str, typer.Argument(metavar="FILE", help="Ends in .xlsx or .csv.")]
+) -> None:
+    """Write the tables and samples as a workbook, or as CSV files."""
+    from studyrunner._results import Results
+    from studyrunner.report._export import write_export
+    from studyrunner.store._folder import Folder
+
+    with (opened := Folder(folder)).explaining_errors():
+        results = Results(opened)
+    paths, omissions = write_export(results, file)
+    for omission in omissions:
+        print(f"warning: {omission}", file=sys.stderr)
+    print(printable(f"Wrote {listed(map(str, paths))}"))

@@ -1,0 +1,95 @@
+"""Plots of the indices of scalar outputs, and of how they settle as samples are added."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from studyrunner.report._canvas import COLOURS, INK, name_axes, panels, say, shortened, styles
+from studyrunner.report._digest import MOST_TOPICS, Digest, is_constant, labelled
+from studyrunner.report._sample_plots import model_styles
+
+INDEX_NAMES = {
+    "ST": "total index ST",
+    "S1": "first-order index S1",
+    "shapley": "Shapley effect",
+    "mu_star": "Morris μ*",
+    "sigma": "Morris σ",
+    "delta": "delta index",
+    "pawn": "PAWN index",
+}
+_MOST_BARS = 10
+_NEGLIGIBLE = 0.02  # of the leading index
+
+
+def leading_names(panels: Sequence[Mapping[str, float]], most: int = len(COLOURS)) -> list[str]:
+    """The parameters that matter in any of several panels, from their indices in each."""
+    scores: dict[str, float] = {}
+    for values in panels:
+        largest = max((value for value in values.values() if value > 0), default=0)
+        for name, value in values.items():
+            if value > _NEGLIGIBLE * largest and largest:
+                scores[name] = max(scores.get(name, 0), value / largest)
+    return sorted(scores, key=lambda name: -scores[name])[:most]
+
+
+def indices(digest: Digest) -> Figure | None:
+    drawn = [(topic, model) for topic in digest.topics[:MOST_TOPICS] for model in topic.drawn]
+    ranked = [digest.ranked(model, topic.output)[:_MOST_BARS] for topic, model in drawn]
+    if not any(ranked) or not digest.index:
+        return None
+    bars, looks = max(map(len, ranked)), model_styles(digest, (model for _, model in drawn))
+    figure, made = panels(len(drawn), 2 if len(drawn) in (2, 4) else 3, 0.3 * bars + 0.3)
+    for (topic, model), rows, axes in zip(drawn, ranked, made, strict=True):
+        unit = topic.unit if digest.index == "mu_star" else None
+        name_axes(axes, labelled(INDEX_NAMES[digest.index], unit), "", f"{model}: {topic.output}")
+        axes.set(yticks=[], ylim=(bars - 0.6, -0.8))
+        if not rows:
+            say(axes, "no figure")
+            continue
+        places = np.arange(len(rows))
+        axes.barh(places, [row.value for row in rows], 0.36, color=looks[model]["color"])
+        axes.hlines(places, [row.low for row in rows], [row.high for row in rows], color=INK, linewidth=1)
+        for place, row in enumerate(rows):
+            name = shortened(row.parameter, 28)
+            axes.text(0.015, place - 0.28, name, transform=axes.get_yaxis_transform(), fontsize=8)
+        axes.set_xlim(0, None if digest.index == "mu_star" else max(1, axes.get_xlim()[1]))
+    return figure
+
+
+def convergence(digest: Digest) -> Figure | None:
+    if not digest.topics or not digest.study.uncertain:
+        return None
+    topic, table = digest.topics[0], digest.in_case(digest.results._table("convergence"))
+    table = table[(table.output == topic.output) & table.value.notna()]
+    by_model = {model: rows for model in topic.drawn if (rows := table[table.model == model]).n.nunique() > 1}
+    last = [rows[rows.n == rows.n.max()] for rows in by_model.values()]
+    looks = styles(leading_names([dict(zip(rows.parameter, rows.value, strict=True)) for rows in last]))
+    if not looks or not digest.index:
+        return _running_mean(digest)
+    figure, made = panels(len(by_model), 2 if len(by_model) == 4 else 3, 1.6, looks)
+    for (model, rows), axes in zip(by_model.items(), made, strict=True):
+        names, n, value = (rows[column].to_numpy() for column in ("parameter", "n", "value"))
+        for name, look in looks.items():
+            axes.plot(n[names == name], value[names == name], **look)
+        axes.set_xlim(left=0)
+        axes.set_ylim(min(0, axes.get_ylim()[0]), None)
+        unit = topic.unit if digest.index == "mu_star" else None
+        name_axes(axes, "samples", labelled(INDEX_NAMES[digest.index], unit), f"{model}: {topic.output}")
+    return figure
+
+
+def _running_mean(digest: Digest) -> Figure | None:
+    topic = digest.topics[0]
+    values = {model: own for model in topic.drawn if len(own := digest.worked(model, topic.output)) >= 8}
+    values = {model: own for model, own in values.items() if not is_constant(own.min(), own.max())}
+    if not values:
+        return None
+    looks = model_styles(digest, values)
+    figure, (axes,) = panels(1, 1, 1.6, looks if len(digest.models) > 1 else None)
+    for model, own in values.items():
+        counts = np.unique(np.linspace(0, len(own), 101)[1:].astype(int).clip(1))
+        axes.plot(counts, own.cumsum()[counts - 1] / counts, **looks[model])
+    axes.set_xlim(left=0)
+    name_axes(axes, "samples that worked", topic.label, f"Mean of {topic.output} so far")
+    return figure

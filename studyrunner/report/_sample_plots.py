@@ -1,0 +1,167 @@
+"""Plots of the samples: each output's distribution, and the leading output against its parameters."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from solvers._declaration import Array
+from studyrunner._words import with_unit
+from studyrunner.report._canvas import INK, MARKERS, line_style, name_axes, panels, shortened
+from studyrunner.report._digest import MOST_MODELS, MOST_TOPICS, Digest, Topic, is_constant
+from studyrunner.store._rows import column_name
+
+_DOTS = 900  # in a panel
+_LEAST_CHANCE = 1e-9  # that is drawn
+_REACH = 3  # a limit further from the samples than this many times their range would squash them
+
+
+def model_styles(digest: Digest, models: Any) -> dict[str, dict[str, Any]]:
+    """A model looks the same in every plot, unless there are more models than looks."""
+    names = list(dict.fromkeys(models))
+    order = list(digest.models) if len(digest.models) <= MOST_MODELS else names
+    return {name: line_style(order.index(name)) for name in names}
+
+
+def distributions(digest: Digest) -> Figure | None:
+    topics = [t for t in digest.topics[:MOST_TOPICS] if any(len(digest.worked(m, t.output)) for m in t.drawn)]
+    if digest.study.is_plain_sweep or not topics or digest.manifest["n"] < 2:
+        return None
+    looks = model_styles(digest, (model for topic in topics for model in topic.drawn))
+    figure, axes = panels(2 * len(topics), 2, 1.9, looks if len(digest.models) > 1 else None)
+    for topic, left, right in zip(topics, axes[::2], axes[1::2], strict=True):
+        values = {model: np.sort(digest.worked(model, topic.output)) for model in topic.drawn}
+        values = {model: own for model, own in values.items() if len(own)}
+        limits = [row for row in digest.limits_on(topic) if row.model in values]
+        _histograms(left, topic, values, looks)
+        _exceedance(right, topic, values, limits, looks)
+        for panel in (left, right):
+            draw_limits(panel, limits, topic.unit, upright=True)
+    return figure
+
+
+def _histograms(axes: Axes, topic: Topic, values: dict[str, Array], looks: dict[str, Any]) -> None:
+    # The far tails would leave the body a sliver; the exceedance curve shows them.
+    ends = np.array([own[[len(own) // 500, -1 - len(own) // 500]] for own in values.values()])
+    if is_constant(ends.min(), ends.max()):
+        ends = np.array([own[[0, -1]] for own in values.values()])
+    for model, own in values.items():
+        if is_constant(own[0], own[-1]):
+            axes.axvline(own[0], **looks[model])
+            continue
+        edges = np.linspace(ends.min(), ends.max(), int(np.clip(np.sqrt(len(own)), 5, 60)) + 1)
+        shares = 100 * np.histogram(own, edges)[0] / len(own)
+        x, y = np.repeat(edges, 2), np.pad(np.repeat(shares, 2), 1)
+        axes.fill(x, y, color=looks[model]["color"], alpha=0.13, linewidth=0)
+        axes.plot(x, y, **looks[model], linewidth=1.3)
+    axes.set_ylim(0, axes.get_ylim()[1] * 1.08)
+    is_flat = all(is_constant(own[0], own[-1]) for own in values.values())
+    title = f"{topic.output} is constant" if is_flat else f"Distribution of {topic.output}"
+    name_axes(axes, topic.label, "samples in each bin [%]", title)
+
+
+def _exceedance(
+    axes: Axes, topic: Topic, values: dict[str, Array], limits: list[Any], looks: dict[str, Any]
+) -> None:
+    """On powers of ten, drawn by their exponents: matplotlib's own logarithmic axis is slow."""
+    sides = sorted({row.side for row in limits}) or ["max"]
+    for model, own in values.items():
+        count = len(own)
+        spaced = np.concatenate([np.geomspace(1, count, 100), np.linspace(1, count, 60)])
+        ranks = np.unique(spaced.round().astype(int))
+        for side in sides:
+            axes.plot(own[-ranks if side == "max" else ranks - 1], np.log10(ranks / count), **looks[model])
+    least = 1 / max(map(len, values.values()))
+    for row in limits:
+        if row.probability >= _LEAST_CHANCE and _is_near(axes.get_xlim(), row.threshold):
+            colour, least = looks[row.model]["color"], min(least, row.probability)
+            bounds = np.log10(np.maximum([row.low, row.high], _LEAST_CHANCE / 10))
+            axes.plot([row.threshold] * 2, bounds, color=colour, linewidth=3, zorder=3)
+            axes.plot(row.threshold, np.log10(row.probability), "o", color=colour, mec=INK, ms=5, zorder=4)
+    bottom = min(int(np.floor(np.log10(least))), -1)
+    powers = range(0, bottom - 1, -1 if bottom > -7 else -2)
+    axes.set_yticks(powers, [f"{100 * 10.0**p:g} %" if p >= -3 else f"1e−{-p}" for p in powers])
+    axes.set_ylim(bottom - 0.1, -0.1 * bottom)
+    axes.grid(axis="y", color="#e6e9ed")
+    sense = " or ".join({"max": "above", "min": "below"}[side] for side in sides)
+    name_axes(axes, topic.label, "probability", f"Probability of lying {sense} a value")
+
+
+def _is_near(span: tuple[float, float], value: float) -> bool:
+    low, high = sorted(span)
+    return low - _REACH * (high - low) <= value <= high + _REACH * (high - low)
+
+
+def draw_limits(axes: Axes, limits: list[Any], unit: str | None, *, upright: bool) -> None:
+    span, far = axes.get_xlim() if upright else axes.get_ylim(), []
+    for side, threshold in list(dict.fromkeys((row.side, row.threshold) for row in limits))[:6]:
+        text = shortened(f"{side} {with_unit(threshold, unit)}", 24)
+        look: dict[str, Any] = {"fontsize": 8, "textcoords": "offset points"}
+        if not _is_near(span, threshold):
+            far.append(text)
+        elif upright:
+            axes.axvline(threshold, color=INK, linewidth=0.9)
+            place, frame = (threshold, 1), axes.get_xaxis_transform()
+            axes.annotate(text, place, (3, 0), frame, rotation=90, va="top", **look)
+        else:
+            axes.axhline(threshold, color=INK, linewidth=0.9)
+            axes.annotate(text, (1, threshold), (0, 3), axes.get_yaxis_transform(), ha="right", **look)
+    if far:
+        text = "\n".join(f"{each}: off the scale" for each in far)
+        axes.text(1, 1, text, transform=axes.transAxes, ha="right", va="top", fontsize=8)
+
+
+def scatter(digest: Digest) -> Figure | None:
+    if digest.study.is_plain_sweep or not digest.topics or digest.manifest["n"] < 2:
+        return None
+    topic = digest.topics[0]
+    models = [model for model in topic.drawn if len(digest.worked(model, topic.output))]
+    names = _leading_parameters(digest, topic.output, models)[:3]
+    if not names:
+        return None
+    looks = model_styles(digest, models)
+    figure, made = panels(len(names), 3, 1.9, looks if len(digest.models) > 1 else None)
+    for name, axes in zip(names, made, strict=True):
+        x = digest.samples[name] / digest.study.parameters[name].scale
+        count = min(_DOTS // max(len(models), 2), len(x))
+        # Every so many rows of a Sobol sequence would lie in a stripe, and a table's first may be its least.
+        rows = np.arange(count) if digest.study.uncertain else np.linspace(0, len(x) - 1, count).astype(int)
+        for number, model in enumerate(models):
+            y, colour = digest.samples[column_name(model, topic.output)], looks[model]["color"]
+            size = 2.6 if count > 50 else 4.5
+            axes.plot(x[rows], y[rows], MARKERS[number], color=colour, ms=size, mew=0, alpha=0.45)
+            axes.plot(*_trend(x, y), **looks[model], zorder=3)
+        name_axes(axes, digest.parameter_label(name), topic.label)
+        draw_limits(axes, digest.limits_on(topic), topic.unit, upright=False)
+    return figure
+
+
+def _trend(x: Array, y: Array) -> tuple[Array, Array]:
+    """The means of y in slices of x that hold about equally many samples."""
+    x, y = x[~np.isnan(y)], y[~np.isnan(y)]
+    if len(x) < 60:
+        return x[:0], y[:0]
+    edges = np.quantile(x, np.linspace(0, 1, min(len(x) // 20, 16) + 1)[1:-1])
+    slices = np.unique(np.searchsorted(edges, x), return_inverse=True)[1]
+    counts = np.bincount(slices)
+    return np.bincount(slices, x) / counts, np.bincount(slices, y) / counts
+
+
+def _leading_parameters(digest: Digest, output: str, models: list[str]) -> list[str]:
+    """By their indices; within a group, or where there are none, by how much their trend moves."""
+    scores: dict[str, tuple[float, float]] = {}
+    for model in models:
+        y = digest.samples[column_name(model, output)][: 2048 if digest.study.uncertain else None]
+        worked = y[~np.isnan(y)]
+        if not len(worked) or is_constant(worked.min(), worked.max()):
+            continue
+        factors = digest.study.sensitivity.factors
+        ranked = digest.ranked(model, output)
+        indices = {name: row.value for row in ranked for name in factors.get(row.parameter, [row.parameter])}
+        for name in digest.varying:
+            if name in digest.models[model].reads:
+                trend = _trend(digest.samples[name][: len(y)], y)[1]
+                moves = np.ptp(trend) / np.ptp(worked) if len(trend) else 0
+                scores[name] = max(scores.get(name, (0, 0)), (indices.get(name, 0), moves))
+    return sorted(scores, key=lambda name: scores[name], reverse=True)
