@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from studyrunner._words import counted, listed, with_unit
-from studyrunner.report._digest import Digest, Topic, is_constant
-from studyrunner.report._rounding import figure, index_texts, probability_parts, statistic
+from studyrunner._words import counted, listed
+from studyrunner.report._digest import INDEX_NAMES, Digest, Topic, is_constant
+from studyrunner.report._rounding import event, figure, index_texts, probability_parts, statistic
 
 _MOST_TOPICS = 6
 _MOST_MODELS = 8
@@ -45,12 +45,8 @@ def answers(digest: Digest) -> list[Answer]:
     ]
 
 
-def event(row: Any) -> str:
-    """What a row of the reliability table gives the probability of: "above 25 mm"."""
-    unit = row.unit if isinstance(row.unit, str) else None
-    threshold = with_unit(row.threshold, unit, 12)
-    named = "" if row.limit == f"{row.output} {row.side} {threshold}" else f" ({row.limit})"
-    return f"{'above' if row.side == 'max' else 'below'} {threshold}{named}"
+def _chance_of(row: Any) -> str:
+    return f"The probability of {event(row, 'exceeding', 'falling below')}"
 
 
 def _finding(digest: Digest, topic: Topic, model: str) -> Finding:
@@ -81,7 +77,7 @@ def _at_one(digest: Digest, topic: Topic, model: str, unit: str) -> Iterator[str
         yield f"The mean is {mean}{unit}, and nine samples in ten lie between {low} and {high}{unit}."
     for limit in digest.limits_on(topic):
         if limit.model == model:
-            yield f"The probability that it is {event(limit)} {_probability(digest, limit)}."
+            yield f"{_chance_of(limit)} {_probability(digest, limit)}."
     if drivers := _drivers(digest, model, topic.output):
         yield f"It depends most on {drivers}."
 
@@ -97,10 +93,8 @@ def _probability(digest: Digest, row: Any) -> str:
 def _drivers(digest: Digest, model: str, output: str) -> str:
     rows = digest.ranked(model, output)
     rows = [row for row in rows[:_MOST_DRIVERS] if row.value > 0 and row.value >= 0.05 * rows[0].value]
-    name = {"mu_star": "μ*", "shapley": "Shapley effect", "pawn": "PAWN"}.get(
-        digest.index or "", digest.index
-    )
-    texts = [f"{row.parameter} ({name} {index_texts(row)[0]})" for row in rows]
+    kind = INDEX_NAMES.get(digest.index or "")
+    texts = [f"{row.parameter} ({f'{kind} = ' * (row is rows[0])}{index_texts(row)[0]})" for row in rows]
     # Written so that a missing interval casts doubt too.
     is_clear = len(rows) < 2 or rows[0].low > rows[1].high
     return _joined(texts) + ("" if is_clear else "; the samples do not settle which comes first")
@@ -121,41 +115,50 @@ def _over_sweep(digest: Digest, topic: Topic, model: str, unit: str) -> Iterator
     low, high = (
         figure(row.mean, span) if is_plain else statistic(row, "mean") for row in rows.iloc[ends].itertuples()
     )
+    lacking = int(np.isnan(means).sum())
     subject = "it" if is_plain else "the mean"
     if is_constant(*means[ends]):
-        yield f"Over {all_of} {subject} is {high}{unit}."
+        where = "every combination" + " that has a figure" * bool(lacking)
+        yield f"{subject.capitalize()} is {high}{unit} in {where}."
     else:
         least, most = map(digest.combination, ends)
         yield f"Over {all_of} {subject} runs from {low}{unit} ({least}) to {high}{unit} ({most})."
-    if lacking := int(np.isnan(means).sum()):
-        yield f"There is no figure for {lacking:,} of them, where every run failed."
+    if lacking:
+        yield f"There is no figure for {counted(lacking, 'combination')}, where every run failed."
     for limits in digest.limits_over_sweep(model, topic.output).values():
-        chances = limits.probability.to_numpy()
-        known = int(np.isfinite(chances).sum())
-        worst = int(np.nanargmax(chances)) if known else 0
-        row = next(limits.iloc[[worst]].itertuples())
-        if is_plain:
-            among = f"the other {known:,}" if lacking else "them"
-            yield f"It is {event(row)} in {int(np.nansum(chances)):,} of {among}."
-            continue
-        if not known:
-            yield f"The probability that it is {event(row)} has no figure; see the warnings."
-            continue
-        if not chances[worst]:  # of bounds alone, only the loosest holds for all
-            row = next(limits[chances == 0].nlargest(1, "high").itertuples())
-        where = f"is largest at {digest.combination(worst)}, where it" if chances[worst] else "everywhere"
-        where = where if known == len(chances) or chances[worst] else "wherever it has a figure"
-        yield f"The probability that it is {event(row)} {where} {_probability(digest, row)}."
-        if known < len(chances):
-            yield f"It has no figure in {counted(len(chances) - known, 'combination')}, and may be larger there."
+        yield _count_beyond(limits) if is_plain else _largest_probability(digest, limits)
     if drivers := _drivers(digest, model, topic.output):
         yield f"At {digest.combination(digest.case)} it depends most on {drivers}."
 
 
-def method_share(means: list[float], stds: list[float]) -> float:
+def _count_beyond(limits: Any) -> str:
+    known, exceeded = int(limits.probability.count()), int(limits.probability.sum())
+    among = f"the other {known:,}" if known < len(limits) else f"the {known:,}"
+    return (
+        f"It is {event(next(limits.itertuples()))} in {f'{exceeded:,}' if exceeded else 'none'} of {among}."
+    )
+
+
+def _largest_probability(digest: Digest, limits: Any) -> str:
+    chances = limits.probability.to_numpy()
+    lacking = int(np.isnan(chances).sum())
+    if lacking == len(chances):
+        return f"{_chance_of(next(limits.itertuples()))} has no figure; see the warnings."
+    # Of equals the one with the highest bound: where no exceedance is seen, only that holds for all.
+    worst = int(np.lexsort(-np.nan_to_num([limits.high.to_numpy(), chances], nan=-1))[0])
+    row = next(limits.iloc[[worst]].itertuples())
+    if row.probability:
+        text = f"is largest at {digest.combination(worst)}, where it {_probability(digest, row)}."
+    else:
+        text = f"{_probability(digest, row)} in every combination{' that has a figure' * bool(lacking)}."
+    rest = f" It has no figure in {counted(lacking, 'combination')}, and may be larger there."
+    return f"{_chance_of(row)} {text}{rest * bool(lacking)}"
+
+
+def _method_share(means: list[float], stds: list[float]) -> float:
     """The share of the variance that is due to the method, were each method equally likely to be right."""
-    between, within = float(np.var(means)), float(np.mean(np.square(stds)))
-    return between / (between + within)
+    between = math.hypot(*(np.array(means) - np.mean(means)))
+    return (between / math.hypot(between, *stds)) ** 2
 
 
 def _comparisons(digest: Digest, topic: Topic) -> Iterator[tuple[str, str]]:
@@ -169,19 +172,31 @@ def _comparisons(digest: Digest, topic: Topic) -> Iterator[tuple[str, str]]:
     groups += [("", "model", list(topic.models))] if len(entries) > 1 else []
     for owner, noun, models in [group for group in groups if len(group[2]) > 1][:_MOST_MODELS]:
         rows = [digest.scalars[model, topic.output] for model in models]
-        if few := [row.model for row in rows if row.count < _FEWEST_TO_COMPARE]:
-            yield f"The {noun}s{owner} are not compared.", f"Too few samples worked for {listed(few, 3)}."
+        if few := [row.model for row in rows if row.count < _FEWEST_TO_COMPARE or math.isnan(row.std)]:
+            yield (
+                f"The {noun}s{owner} are not compared.",
+                f"Too little is known of the spread of {listed(few, 3)}.",
+            )
             continue
         if is_constant(min(row.min for row in rows), max(row.max for row in rows)):
             continue
-        share = method_share([row.mean for row in rows], [row.std for row in rows])
+        share = _method_share([row.mean for row in rows], [row.std for row in rows])
         weight = "more than" if share > 0.6 else "less than" if share < 0.4 else "about as much as"
         start = "The" if noun == "method" else "If these models describe the same thing, the"
         low, high = (statistic(pick(rows, key=lambda row: row.mean), "mean") for pick in (min, max))
         percent = "under 1" if share < 0.01 else "over 99" if share > 0.99 else f"{100 * share:.0f}"
         where = f"At {digest.combination(digest.case)} the" if digest.swept else "The"
-        grounds = (
-            f"{where} means run from {low} to {high} {topic.unit or ''}".strip()
-            + f", and the choice makes {percent} % of the variance."
-        )
-        yield f"{start} choice of {noun}{owner} matters {weight} the parameters do.", grounds
+        means = f"means run from {low} to {high}" if low != high else f"means are all {low}"
+        grounds = f"{where} {means} {topic.unit or ''}".strip()
+        grounds += f", and the choice makes {percent} % of the variance."
+        verdict = f"{start} choice of {noun}{owner} matters {weight} the parameters do."
+        yield verdict, " ".join([grounds, *_probability_ranges(digest.limits_on(topic), models)])
+
+
+def _probability_ranges(limits: list[Any], models: list[str]) -> Iterator[str]:
+    """A tail may differ widely between methods whose means are close."""
+    for name in list(dict.fromkeys(row.limit for row in limits))[:2]:
+        rows = [row for row in limits if row.limit == name and row.model in models]
+        if len(rows) == len(models) and np.ptp([row.probability for row in rows]) > 0:
+            ends = (pick(rows, key=lambda row: row.probability) for pick in (min, max))
+            yield f"{_chance_of(rows[0])} runs from {' to '.join(probability_parts(row)[0] for row in ends)}."

@@ -26,7 +26,7 @@ _MOST_REASONS = 10
 class ParameterRow:
     name: str
     typed: str
-    actual: str
+    figures: list[str]  # mean, std, 5 % and 95 %; or one text in their place
     uses: str
     outline: str  # the corners of a polygon in a box of 100 by 24
 
@@ -39,24 +39,21 @@ def parameter_rows(digest: Digest) -> list[ParameterRow]:
 
 def _parameter_row(digest: Digest, name: str) -> ParameterRow:
     study, parameter = digest.study, digest.study.parameters[name]
-    unit, actual, corners = f" {parameter.typed_unit}".rstrip(), "", ""
+    typed, figures, corners = parameter.typed, [""], ""
     if distribution := study.uncertain.get(name):
-        values = (
-            np.array([*distribution.moments, *distribution.quantile(np.array([0.05, 0.95]))])
-            / parameter.scale
-        )
-        mean, std, low, high = (figure(value, values[3] - values[2]) for value in values)
-        actual = f"mean {mean}, std {std}, 5–95 % {low} to {high}{unit}"
-        actual = f"after truncation: {actual}" if distribution.is_truncated else actual
+        quantiles = distribution.quantile(np.array([0.05, 0.95]))
+        values = np.array([*distribution.moments, *quantiles]) / parameter.scale
+        figures = [figure(value, values[3] - values[2]) for value in values]
+        typed += " (truncated)" if distribution.is_truncated else ""
         x, y = outline(distribution)
         x, y = 2 + 96 * (x - x[0]) / (np.ptp(x) or 1), 23 - 21 * y / (y.max() or 1)
         corners = " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(x.tolist(), y.tolist(), strict=True))
     elif (column := study.sweep.columns.get(name)) is not None:
         least, most = column.min() / parameter.scale, column.max() / parameter.scale
-        actual = f"{counted(len(column), 'value')}, {least:.6g} to {most:.6g}{unit}"
+        figures = [f"{counted(len(column), 'value')}, {least:.6g} to {most:.6g}"]
     elif not isinstance(value := study.fixed[name], Expression):
-        actual = f"constant: {digest.as_typed(name, value)}"
-    return ParameterRow(name, parameter.typed, actual, listed(parameter.uses, 3), corners)
+        figures = [f"constant, {value / parameter.scale:.6g}"]
+    return ParameterRow(digest.parameter_label(name), typed, figures, listed(parameter.uses, 3), corners)
 
 
 def correlations_table(study: Study) -> Table:
@@ -81,15 +78,16 @@ class MethodNote:
 def method_notes(study: Study) -> list[MethodNote]:
     notes: dict[tuple[str, tuple[str, ...]], MethodNote] = {}
     for model in study.models:
-        if program := model.program:
-            is_function = isinstance(program, Function)
-            called = f"{program.file}:{program.name}" if is_function else " ".join(program.arguments)
-            key: tuple[str, tuple[str, ...]] = "", ()
-            line = f"The study's own {'function' if is_function else 'command'}, {called}", []
+        source, assumptions, supplied = "", tuple[str, ...](), []
+        if isinstance(model.program, Function):
+            summary = f"The study's own function, {model.program.file}:{model.program.name}"
+        elif model.program:
+            summary = f"The study's own command, {' '.join(model.program.arguments)}"
         else:
-            method = METHODS[model.method]
-            key, line = (method.source, method.assumptions), (method.summary, _supplied(model))
-        notes.setdefault(key, MethodNote([], *key)).models.append((model.name, *line))
+            method, supplied = METHODS[model.method], _supplied(model)
+            summary, source, assumptions = method.summary, method.source, method.assumptions
+        note = notes.setdefault((source, assumptions), MethodNote([], source, assumptions))
+        note.models.append((model.name, summary, supplied))
     return list(notes.values())
 
 

@@ -6,7 +6,7 @@ Layouts are fixed, in inches: matplotlib's automatic ones draw each figure twice
 import io
 import math
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -31,16 +31,16 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _DASHES = ("-", (0, (5, 2)), (0, (1, 1.3)), (0, (6, 1.5, 1, 1.5)), (0, (2.5, 2.5)), (0, (9, 2)))
 MARKERS = "os^Dv<"
 _FONT = "DejaVu Sans"
-_LEFT, _RIGHT, _BELOW, _TITLE, _KEY_LINE = 0.82, 0.14, 0.58, 0.3, 0.22
+_LEFT, _RIGHT, _BELOW, _TITLE, _KEY_LINE = 0.82, 0.14, 0.58, 0.34, 0.22
 _LETTER = 0.075  # about the width of one
 
+_GROUPS = (
+    "axes contour figure font grid hatch image legend lines markers patch path savefig svg text xtick ytick"
+)
 _SETTINGS: dict[Any, Any] = {
     key: matplotlib.rcParamsDefault[key]
     for key in matplotlib.rcParamsDefault
-    if key.startswith(
-        ("axes", "xtick", "ytick", "lines", "patch", "hatch", "font", "text", "figure", "legend")
-    )
-    or key.startswith(("grid", "path", "svg", "savefig", "contour", "image", "markers"))
+    if key.partition(".")[0] in _GROUPS.split()
 } | {
     "font.size": 9,
     "font.sans-serif": [_FONT],
@@ -73,10 +73,6 @@ def line_style(number: int) -> dict[str, Any]:
     return {"color": COLOURS[number % len(COLOURS)], "linestyle": _DASHES[number % len(_DASHES)]}
 
 
-def styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
-    return {name: line_style(number) for number, name in enumerate(names)}
-
-
 def shortened(text: str, most: int = 40) -> str:
     """A user's text on one line. The middle gives way, since names mostly differ at their ends."""
     text = printable(text).replace("\n", " ")
@@ -107,8 +103,9 @@ def panels(
 ) -> tuple[Figure, list[Axes]]:
     """A figure of `count` panels in rows, under a key of line styles by name."""
     across, labels = min(across, count), [shortened(name) for name in key or ()]
-    key_columns = max(int((WIDTH - _LEFT) / (_LETTER * max(map(len, labels), default=0) + 0.75)), 1)
-    top = _KEY_LINE * math.ceil(len(labels) / key_columns)
+    widths = [_LETTER * len(label) + 0.7 for label in labels]
+    key_columns = len(labels) if sum(widths) <= WIDTH - _LEFT else int((WIDTH - _LEFT) / max(widths))
+    top = _KEY_LINE * math.ceil(len(labels) / (key_columns or 1))
     row, column = height + _BELOW + _TITLE, WIDTH / across
     total = top + row * math.ceil(count / across)
     figure = Figure(figsize=(WIDTH, total))
@@ -117,8 +114,8 @@ def panels(
         left, bottom = number % across * column + _LEFT, total - top - (number // across + 1) * row + _BELOW
         width = column - _LEFT - _RIGHT
         axes = figure.add_axes((left / WIDTH, bottom / total, width / WIDTH, height / total))
-        for axis, length in ((axes.xaxis, width / 0.75), (axes.yaxis, height / 0.45)):
-            axis.set_major_locator(MaxNLocator(min(max(round(length), 4), 8), steps=[1, 2, 5, 10]))
+        for axis, length in ((axes.xaxis, width / 0.6), (axes.yaxis, height / 0.35)):
+            axis.set_major_locator(MaxNLocator(min(max(round(length), 4), 9), steps=[1, 2, 5, 10]))
             axis.set_major_formatter(_Ticks())
         axes.tick_params(labelsize=8, color=GREY, labelcolor=INK, length=3)
         axes.xaxis.set_label_coords(0.5, -0.28 / height)
@@ -133,11 +130,19 @@ def panels(
     return figure, made
 
 
+def inches(axes: Axes) -> tuple[float, float]:
+    return axes.bbox.width / axes.figure.dpi, axes.bbox.height / axes.figure.dpi
+
+
 def name_axes(axes: Axes, x: str, y: str, title: str = "") -> None:
-    width, height = axes.bbox.size / axes.figure.dpi
+    width, height = inches(axes)
     axes.set_xlabel(shortened(x, int((width + 0.4) / _LETTER)))
     axes.set_ylabel(shortened(y, int((height + 0.8) / _LETTER)))
-    axes.set_title(shortened(title, int((width + 0.3) / _LETTER)))
+    room = int((width + 0.3) / _LETTER)
+    if len(title) <= room:
+        axes.set_title(shortened(title, room))
+    else:
+        axes.set_title("\n".join(shortened(part, room + 4) for part in title.split(": ", 1)), size=8, pad=3)
 
 
 def say(axes: Axes, text: str) -> None:
@@ -169,7 +174,8 @@ def as_svg(figure: Figure) -> str:
     with house_style(), warnings.catch_warnings():
         # Text stays text, and the viewer finds its glyphs.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        FigureCanvasSVG(figure).print_svg(text, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+        canvas: Any = FigureCanvasSVG(figure)
+        canvas.print_svg(text, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     return text.getvalue()
 
 

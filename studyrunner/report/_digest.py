@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,15 @@ from studyrunner.store._rows import column_name
 
 MOST_TOPICS = 4  # that are drawn; the tables have the rest
 MOST_MODELS = 6  # in one panel: as many as there are colours
+INDEX_NAMES = {
+    "ST": "total index ST",
+    "S1": "first-order index S1",
+    "shapley": "Shapley effect",
+    "mu_star": "Morris μ*",
+    "sigma": "Morris σ",
+    "delta": "delta index",
+    "pawn": "PAWN index",
+}
 _SAMPLES = 2**15
 
 
@@ -68,6 +78,16 @@ class Digest:
         limited = set(limits.output)
         topics = [Topic(*key, tuple(models)) for key, models in given.items()]
         return sorted(topics, key=lambda topic: topic.output not in limited)
+
+    @cached_property
+    def spread(self) -> list[Topic]:
+        """The topics whose samples are drawn: the first few that vary."""
+
+        def varies(topic: Topic) -> bool:
+            rows = [self.scalars[model, topic.output] for model in topic.drawn]
+            return any(row.count > 1 and not is_constant(row.min, row.max) for row in rows)
+
+        return list(islice(filter(varies, self.topics), MOST_TOPICS))
 
     @cached_property
     def case(self) -> int:
@@ -174,8 +194,8 @@ class Digest:
 
     @cached_property
     def samples(self) -> dict[str, Array]:
-        """The first samples' inputs and drawn outputs, by column. A table may be sorted, so it is read whole."""
-        outputs = [column_name(m, topic.output) for topic in self.topics[:MOST_TOPICS] for m in topic.drawn]
+        """The first samples' inputs and drawn outputs. A table may be sorted, so it is read whole."""
+        outputs = [column_name(m, topic.output) for topic in self.spread for m in topic.drawn]
         first = _SAMPLES if self.study.uncertain else None
         rows = self.results._rows("samples", [*self.varying, *outputs], self.case, first)
         return {name: rows[name].to_numpy(dtype=float) for name in rows}

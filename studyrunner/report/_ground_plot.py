@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from solvers._declaration import Inputs
 from solvers._points import Plan
 from solvers._registry import METHODS
-from studyrunner.report._canvas import COLOURS, INK, name_axes, panels, shortened
+from studyrunner.report._canvas import COLOURS, INK, inches, name_axes, panels, shortened
 from studyrunner.report._digest import Digest
 from studyrunner.study._study import central, substitute
 
@@ -160,8 +160,8 @@ def _draw(axes: Axes, section: _Section) -> None:
     x = x[np.isfinite(x)]
     depths = np.concatenate([[0.0, water or 0.0], bases, *(shape.z for shape in section.shapes)])
     depths = depths[np.isfinite(depths)]
-    bottom = 1.25 * depths.max() or np.ptp(x) / 6 or 10.0
-    width, height = axes.bbox.size
+    bottom = 1.25 * depths.max() or np.ptp(x) / 3.5 or 10.0
+    width, height = inches(axes)
     # True to scale where that leaves the section legible.
     span = max(1.3 * np.ptp(x), (1.3 * bottom - depths.min()) * width / height)
     left, right = (x.min() + x.max() - span) / 2, (x.min() + x.max() + span) / 2
@@ -191,8 +191,9 @@ def _draw_layers(axes: Axes, layers: list[Any], bases: Any, left: float, right: 
         axes.fill_between([left, right], top, base, color=_SOILS[number % 4], linewidth=0, zorder=0)
         if (middle := (top + base) / 2) - labelled > 0.07 * bottom:
             thickness = f", {layer['thickness']:.3g} m" if "thickness" in layer else ""
+            backing = {"facecolor": _SOILS[number % 4], "linewidth": 0, "pad": 0.5}
             name = shortened(layer.get("name", f"layer {number + 1}"), 24)
-            _label(axes, name + thickness, left, middle, (4, 0), va="center")
+            _label(axes, name + thickness, left, middle, (4, 0), va="center", bbox=backing)
             labelled = middle
         top = base
     if top < bottom:
@@ -216,7 +217,7 @@ def _draw_shapes(axes: Axes, shapes: list[_Shape], left: float, right: float, bo
         drawn.append((x, z, shape.z.max()))
         if shape.label and len(drawn) <= _MOST_LABELS:
             text, middle = shortened(shape.label, 30), (x.min() + x.max()) / 2
-            room = np.ptp(x) / (right - left) * axes.bbox.width / axes.figure.dpi
+            room = np.ptp(x) / (right - left) * inches(axes)[0]
             if (is_load or z.min() < 0) and room > 0.062 * len(text):
                 _label(axes, text, middle, (z.min() + z.max()) / 2, (0, 0), ha="center", va="center")
             elif z.max() > 0.5 * bottom:

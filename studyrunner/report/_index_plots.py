@@ -1,36 +1,39 @@
 """Plots of the indices of scalar outputs, and of how they settle as samples are added."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from studyrunner.report._canvas import COLOURS, INK, name_axes, panels, say, shortened, styles
-from studyrunner.report._digest import MOST_TOPICS, Digest, is_constant, labelled
+from studyrunner.report._canvas import COLOURS, INK, line_style, name_axes, panels, say, shortened
+from studyrunner.report._digest import INDEX_NAMES, MOST_TOPICS, Digest, is_constant, labelled
 from studyrunner.report._sample_plots import model_styles
 
-INDEX_NAMES = {
-    "ST": "total index ST",
-    "S1": "first-order index S1",
-    "shapley": "Shapley effect",
-    "mu_star": "Morris μ*",
-    "sigma": "Morris σ",
-    "delta": "delta index",
-    "pawn": "PAWN index",
-}
 _MOST_BARS = 10
 _NEGLIGIBLE = 0.02  # of the leading index
 
 
-def leading_names(panels: Sequence[Mapping[str, float]], most: int = len(COLOURS)) -> list[str]:
-    """The parameters that matter in any of several panels, from their indices in each."""
+def parameter_styles(digest: Digest, panels: Sequence[Mapping[str, float]]) -> dict[str, dict[str, Any]]:
+    """For the parameters that matter in any of several panels, from their indices in each.
+
+    The leading output's leading parameters look the same in every plot.
+    """
+    names = _leading_names(panels)
+    ranked = [digest.ranked(model, topic.output) for topic in digest.spread[:1] for model in topic.drawn]
+    usual = _leading_names([{row.parameter: row.value for row in rows} for rows in ranked])
+    free = (number for number in range(len(COLOURS)) if not set(usual[number : number + 1]) & set(names))
+    return {name: line_style(usual.index(name) if name in usual else next(free)) for name in names}
+
+
+def _leading_names(panels: Sequence[Mapping[str, float]]) -> list[str]:
     scores: dict[str, float] = {}
     for values in panels:
         largest = max((value for value in values.values() if value > 0), default=0)
         for name, value in values.items():
             if value > _NEGLIGIBLE * largest and largest:
                 scores[name] = max(scores.get(name, 0), value / largest)
-    return sorted(scores, key=lambda name: -scores[name])[:most]
+    return sorted(scores, key=lambda name: -scores[name])[: len(COLOURS)]
 
 
 def indices(digest: Digest) -> Figure | None:
@@ -58,13 +61,13 @@ def indices(digest: Digest) -> Figure | None:
 
 
 def convergence(digest: Digest) -> Figure | None:
-    if not digest.topics or not digest.study.uncertain:
+    if not digest.spread or not digest.study.uncertain:
         return None
-    topic, table = digest.topics[0], digest.in_case(digest.results._table("convergence"))
+    topic, table = digest.spread[0], digest.in_case(digest.results._table("convergence"))
     table = table[(table.output == topic.output) & table.value.notna()]
     by_model = {model: rows for model in topic.drawn if (rows := table[table.model == model]).n.nunique() > 1}
     last = [rows[rows.n == rows.n.max()] for rows in by_model.values()]
-    looks = styles(leading_names([dict(zip(rows.parameter, rows.value, strict=True)) for rows in last]))
+    looks = parameter_styles(digest, [dict(zip(rows.parameter, rows.value, strict=True)) for rows in last])
     if not looks or not digest.index:
         return _running_mean(digest)
     figure, made = panels(len(by_model), 2 if len(by_model) == 4 else 3, 1.6, looks)
@@ -73,14 +76,15 @@ def convergence(digest: Digest) -> Figure | None:
         for name, look in looks.items():
             axes.plot(n[names == name], value[names == name], **look)
         axes.set_xlim(left=0)
-        axes.set_ylim(min(0, axes.get_ylim()[0]), None)
+        low, high = axes.get_ylim()
+        axes.set_ylim(min(low, 0), high if digest.index == "mu_star" else max(high, 1.03))
         unit = topic.unit if digest.index == "mu_star" else None
         name_axes(axes, "samples", labelled(INDEX_NAMES[digest.index], unit), f"{model}: {topic.output}")
     return figure
 
 
 def _running_mean(digest: Digest) -> Figure | None:
-    topic = digest.topics[0]
+    topic = digest.spread[0]
     values = {model: own for model in topic.drawn if len(own := digest.worked(model, topic.output)) >= 8}
     values = {model: own for model, own in values.items() if not is_constant(own.min(), own.max())}
     if not values:

@@ -32,7 +32,7 @@ def _resource(name: str) -> str:
 
 # Compiled on import, which a run does while its workers compute.
 _TEMPLATE = jinja2.Environment(
-    autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True, finalize=_as_text
+    autoescape=True, undefined=jinja2.StrictUndefined, lstrip_blocks=True, finalize=_as_text
 ).from_string(
     _resource("page.html"), {"style": Markup(_resource("page.css")), "counted": counted, "share": share}
 )
@@ -75,7 +75,7 @@ def _page(digest: Digest) -> str:
 
 
 def _inline(figure: Figure) -> Markup:
-    """Without the prologue, a style that would hold for the whole page, and names that each figure repeats."""
+    """Without the prologue, a style that would hold for the whole page, and ids that figures repeat."""
     svg = as_svg(figure)
     svg = re.sub(r"<style.*?</style>", "", svg[svg.index("<svg") :], count=1, flags=re.DOTALL)
     svg = re.sub(r' xmlns(:xlink)?="[^"]*"', "", svg, count=2)

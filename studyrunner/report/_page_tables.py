@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from studyrunner._words import counted
-from studyrunner.report._answer import event
 from studyrunner.report._digest import MOST_TOPICS, Digest, Topic, labelled
-from studyrunner.report._rounding import NO_FIGURE, figure, index_texts, probability_parts, statistic
+from studyrunner.report._rounding import NO_FIGURE, event, figure, index_texts, probability_parts, statistic
 
 MOST_ROWS = 300
 _MOST_COMBINATIONS = 40
@@ -18,6 +17,8 @@ _MOST_PARAMETERS = 12
 _MOST_PAIRS = 6
 _MODELS_ACROSS = 3
 _MOST_COLUMNS = 6
+_HEADROOM = 1.1  # of a track over its longest bar
+_PAGE_LETTERS = 125  # that fit across a table
 _SYMBOLS = {
     "ST": "ST",
     "S1": "S1",
@@ -39,6 +40,16 @@ class Table:
     figures: range = range(0)
     note: str = ""
 
+    @property
+    def shrink(self) -> float:
+        """Figures never break across lines, so a wide table is set smaller, or paper would cut it off."""
+        whole = [row for row in self.rows if len(row) == len(self.header)]
+        widths = [
+            max(map(len, column if place in self.figures else " ".join(column).split() or [""])) + 2
+            for place, column in enumerate(zip(*whole, strict=True))
+        ]
+        return round(max(_PAGE_LETTERS / max(sum(widths), 1), 0.5), 2)
+
 
 def left_out(count: int, shown: int, file: str) -> str:
     return f"{shown:,} of {count:,} rows; {file} has all." if count > shown else ""
@@ -59,15 +70,16 @@ def limits_table(digest: Digest) -> Table:
             rows.append([*cells, text, support, beta, f"{row.runs:,.0f}", row.estimator])
     note = left_out(len(digest.limits), MOST_ROWS, "reliability.parquet")
     if digest.study.is_plain_sweep:
-        return Table(["model", "event", "the limit is"], rows, note=note)
+        return Table(["model", "event to avoid", "the limit is"], rows, note=note)
     return Table(
         ["model", "event", "probability", "95 % interval", "β", "runs", "by"], rows, range(2, 6), note
     )
 
 
 def summary_table(digest: Digest) -> Table:
-    leading = {topic.output: place for place, topic in reversed(list(enumerate(digest.topics)))}
-    scalars = sorted(digest.scalars.values(), key=lambda row: leading.get(row.output, len(leading)))
+    outputs = [*(topic.output for topic in digest.topics), *(output for _, output in digest.scalars)]
+    order = {output: place for place, output in enumerate(dict.fromkeys(outputs))}
+    scalars = sorted(digest.scalars.values(), key=lambda row: order[row.output])
     is_plain, rows = digest.study.is_plain_sweep, []
     for row in scalars[:MOST_ROWS]:
         cells = [labelled(row.output, row.unit if isinstance(row.unit, str) else None), row.model]
@@ -83,6 +95,10 @@ def summary_table(digest: Digest) -> Table:
         rows.append(cells)
     header = ["value"] if is_plain else ["mean", "std", "min", "5 %", "50 %", "95 %", "99 %", "max"]
     note = left_out(len(scalars), MOST_ROWS, "summary.parquet")
+    if not is_plain and any(1 < row.count < 100 for row in scalars):
+        note += (
+            " From under 100 samples, the outer quantiles are little more than the extremes that were seen."
+        )
     last = ["largest index"] if digest.index else []
     return Table(["output", "model", *header, *last], rows, range(2, 2 + len(header)), note)
 
@@ -110,13 +126,28 @@ def sweep_tables(digest: Digest) -> Iterator[tuple[str, Table]]:
             if not is_plain:
                 bands = [f"{statistic(r, 'p05')} to {statistic(r, 'p95')}" if r.count else "" for r in rows]
                 own.append(("5–95 %", bands))
-            for name, limits in list(digest.limits_over_sweep(model, topic.output).items())[:2]:
+            for limits in list(digest.limits_over_sweep(model, topic.output).values())[:2]:
+                first = next(limits.itertuples())
                 parts = [probability_parts(row) for row in limits.iloc[cases].itertuples()]
                 texts = [text + (f" ({more})" if " to " in more else "") for text, more in parts]
-                own.append((name if is_plain else f"probability beyond {name}", texts))
+                heading = f"limit: not {event(first)}" if is_plain else f"probability {event(first)}"
+                own.append((heading, texts))
+            if digest.index and topic is digest.topics[0]:
+                own.append(("largest index", _leaders(digest, model, topic.output, cases)))
         if len(own) > len(columns):
             cells = [list(row) for row in zip(*(texts for _, texts in own), strict=True)]
-            yield model, Table([name for name, _ in own], cells, range(len(own)), note)
+            is_whole = not any(text.startswith(NO_FIGURE) for row in cells for text in row)
+            lacking = "" if is_whole else " Where there is no figure, the warnings say why."
+            yield model, Table([name for name, _ in own], cells, range(len(own)), note + lacking)
+
+
+def _leaders(digest: Digest, model: str, output: str, cases: Any) -> list[str]:
+    """The parameter with the largest index in each of these combinations."""
+    table = digest.results.sensitivity
+    table = table[(table["index"] == digest.index) & (table.model == model) & (table.output == output)]
+    table = table[table.limit.isna()]
+    values = np.nan_to_num(table.value.to_numpy()).reshape(digest.study.sweep.count, -1)[cases]
+    return [table.parameter.iloc[row.argmax()] if row.max() > 0 else "–" for row in values]
 
 
 def design_points_table(digest: Digest) -> Table:
@@ -193,12 +224,11 @@ def _index_table(digest: Digest, topic: Topic, limit: str | None, models: Sequen
     names = sorted(largest, key=lambda name: -largest[name])
     most = _MOST_PARAMETERS if limit is None else _MOST_PAIRS
     if names[most:]:
-        notes.append(
-            f"Left out: {counted(len(names) - most, 'parameter')} with a smaller {_SYMBOLS[digest.index or '']}."
-        )
+        rest = counted(len(names) - most, "parameter")
+        notes.append(f"Left out: {rest} with a smaller {_SYMBOLS[digest.index or '']}.")
     # Morris's measures have the output's unit, and share the scale of the largest.
     measures = [own[index][0].value for own in found.values() for index in own.keys() & {"mu_star", "sigma"}]
-    scale = 1.1 * max(measures, default=0) or 1
+    scale = _HEADROOM * max(measures, default=0) or 1
     cells = [
         (
             name,
@@ -209,7 +239,8 @@ def _index_table(digest: Digest, topic: Topic, limit: str | None, models: Sequen
         )
         for name in names[:most]
     ]
-    title = f"Whether {limit} is exceeded" if limit else topic.label
+    events = [event(row) for row in digest.limits_on(topic) if row.limit == limit and row.model in models]
+    title = f"Whether {topic.output} is {' or '.join(dict.fromkeys(events))}" if limit else topic.label
     return IndexTable(title, topic.output, limit or "", list(found), cells, notes)
 
 
@@ -218,7 +249,12 @@ def _bar(row: Any, morris_scale: float) -> Bar:
     lengths = (
         min(max(100 * v / scale, 0), 100) if math.isfinite(v) else 0 for v in (row.value, row.low, row.high)
     )
-    return Bar(row.index, _SYMBOLS[row.index], *index_texts(row), *(round(length, 1) for length in lengths))
+    return Bar(
+        row.index,
+        _SYMBOLS[row.index],
+        *index_texts(row, morris_scale / _HEADROOM),
+        *(round(length, 1) for length in lengths),
+    )
 
 
 def pairs_table(digest: Digest) -> Table:

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from solvers._declaration import Array
-from studyrunner.report._canvas import WIDTH, name_axes, panels, shortened, styles, thinned
-from studyrunner.report._digest import MOST_MODELS, MOST_TOPICS, Digest, labelled
-from studyrunner.report._index_plots import INDEX_NAMES, leading_names
+from studyrunner.report._canvas import WIDTH, name_axes, panels, thinned
+from studyrunner.report._digest import INDEX_NAMES, MOST_MODELS, MOST_TOPICS, Digest, labelled
+from studyrunner.report._index_plots import parameter_styles
 from studyrunner.report._sample_plots import model_styles
 
 _MOST_PANELS = 6
@@ -74,7 +74,8 @@ def _line(places: dict[str, Array], means: Array) -> dict[str, Any]:
     x, y = np.unique(places["x"]), np.unique(places["y"])
     if len(x) * len(y) == len(means):
         long, held = ("x", "y") if len(x) >= len(y) else ("y", "x")
-        level = places[held][np.nanargmax(np.abs(means))]
+        peaks = np.sort(places[held][np.abs(means) == np.nanmax(np.abs(means))])
+        level = peaks[len(peaks) // 2]
         section = f" at {held} = {level:g} m"
         return along(long, entries[places[held] == level]) | {
             "grid": (places["x"], places["y"]),
@@ -139,7 +140,9 @@ def maps(digest: Digest) -> Figure | None:
     columns = {"mean": "value"} if digest.study.is_plain_sweep else columns
     everything = np.concatenate([p.rows[column].to_numpy() for p in grids for column in columns])
     levels = MaxNLocator(10).tick_values(everything.min(), everything.max())
-    figure, made = panels(len(grids) * len(columns), len(columns), 2.2)
+    ratios = [np.ptp(p.grid[1]) / np.ptp(p.grid[0]) for p in grids if p.grid]
+    height = float(np.clip((WIDTH / len(columns) - 1.7) * max(ratios), 1.2, 2.8))
+    figure, made = panels(len(grids) * len(columns), len(columns), height)
     for number, axes in enumerate(made):
         profile, column = grids[number // len(columns)], list(columns)[number % len(columns)]
         assert profile.grid
@@ -149,14 +152,14 @@ def maps(digest: Digest) -> Figure | None:
         if values.size <= 200:
             axes.plot(*profile.grid, "o", ms=2.5, mfc="white", mec="black", mew=0.5, clip_on=False)
         name_axes(axes, "x [m]", "y [m]", f"{profile.model}: {columns[column]}")
-        left, bottom, width, height = axes.get_position().bounds
-        axes.set_position((left, bottom, width - 0.75 / WIDTH, height))
-        if 0.25 <= np.ptp(x) / np.ptp(y) <= 4:
-            axes.set_aspect("equal")
-        bar = figure.add_axes((left + width - 0.63 / WIDTH, bottom, 0.1 / WIDTH, height))
+        left, bottom, width, tall = axes.get_position().bounds
+        axes.set_position((left, bottom, width - 0.75 / WIDTH, tall))
+        bar = figure.add_axes((left + width - 0.63 / WIDTH, bottom, 0.1 / WIDTH, tall))
+        if 0.35 <= np.ptp(y) / np.ptp(x) <= 1.1:  # true to scale where that fills the panel
+            axes.set_aspect("equal", anchor="E")
         figure.colorbar(filled, bar, ticks=levels[::2], format="%g")
         bar.tick_params(labelsize=8)
-        bar.set_ylabel(shortened(labelled(profile.output, profile.unit)))
+        bar.set_ylabel(labelled("settlement" if profile.unit == "mm" else profile.output, profile.unit))
     return figure
 
 
@@ -169,9 +172,8 @@ def profile_indices(digest: Digest) -> Figure | None:
             drawn.append((profile, dict(iter(rows.groupby("parameter", sort=False)))))
     if not drawn or not digest.index:
         return None
-    looks = styles(
-        leading_names([{name: own.value.max() for name, own in rows.items()} for _, rows in drawn])
-    )
+    peaks = [{name: own.value.max() for name, own in rows.items()} for _, rows in drawn]
+    looks = parameter_styles(digest, peaks)
     figure, made = panels(len(drawn), 2 if len(drawn) == 4 else 3, 1.9, looks)
     for (profile, rows), axes in zip(drawn, made, strict=True):
         for name, look in looks.items():

@@ -4,7 +4,10 @@ import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from typing import Any
 
+from studyrunner._words import with_unit
+
 NO_FIGURE = "no figure"
+_SMALL = 1e-3  # a probability below this is written as a power of ten
 
 
 def figure(value: float, spread: float = math.nan, error: float = math.nan) -> str:
@@ -28,16 +31,19 @@ def statistic(row: Any, column: str) -> str:
     return figure(getattr(row, column), row.p95 - row.p05, error)
 
 
-def index_texts(row: Any) -> tuple[str, str]:
-    """The value in a row of the sensitivity table, and its interval, rounded outwards."""
+def index_texts(row: Any, largest: float = 0) -> tuple[str, str]:
+    """The value in a row of the sensitivity table, and its interval, rounded outwards.
+
+    Morris's measures have the output's scale, so they are rounded as the `largest` beside them is.
+    """
     if math.isnan(row.value):
         return NO_FIGURE, ""
     if math.isnan(row.high - row.low):
         return figure(row.value, error=abs(row.value)), "no interval"
     if row.value == row.low == row.high == 0:
         return "0", ""
-    # A share is of no interest beyond its third decimal; Morris's measures have the output's scale.
-    finest = _power(row.value or row.high or row.low) - 2 if row.index in ("mu_star", "sigma") else -3
+    size = max(abs(row.value), abs(row.high), largest)
+    finest = _power(size) - 2 if row.index in ("mu_star", "sigma") else -3
     place = max(_last_place(row.low, row.high), finest) if row.high > row.low else finest
     value, low, high = (
         _plain(_rounded(number, place, way))
@@ -64,8 +70,9 @@ def probability_parts(row: Any) -> tuple[str, str]:
     if probability == 1:
         return f"above {_chance(low, ROUND_FLOOR)}", "every sample exceeds"
     place = _last_place(low, high) if high > low else None
-    bounds = _chance(low, ROUND_FLOOR, place), _chance(high, ROUND_CEILING, place)
-    return _chance(probability, ROUND_HALF_EVEN, place), " to ".join(bounds)
+    ways = (probability, ROUND_HALF_EVEN), (low, ROUND_FLOOR), (high, ROUND_CEILING)
+    text, *bounds = (_chance(value, way, place, is_small=probability < _SMALL) for value, way in ways)
+    return text, " to ".join(bounds)
 
 
 def probability_text(row: Any) -> str:
@@ -76,11 +83,30 @@ def probability_text(row: Any) -> str:
     return f"{text} ({support}){beta}" if support else text
 
 
-def _chance(fraction: float, way: str = ROUND_HALF_EVEN, place: int | None = None) -> str:
+def event(row: Any, above: str = "above", below: str = "below") -> str:
+    """What a row of the reliability table gives the probability of: "above 25 mm"."""
+    unit = row.unit if isinstance(row.unit, str) else None
+    is_named = row.limit != f"{row.output} {row.side} {with_unit(row.threshold, unit, 12)}"
+    name = f" ({row.limit})" if is_named else ""
+    return f"{above if row.side == 'max' else below} {threshold_text(row.threshold, unit)}{name}"
+
+
+def threshold_text(value: float, unit: str | None) -> str:
+    """As it was typed; one with endless digits as the fraction that it is, or else to six."""
+    if math.isclose(float(f"{value:.10g}"), value, rel_tol=1e-14):
+        return with_unit(value, unit, 10)
+    if 1e-9 < value < 1 and math.isclose(1 / value, round(1 / value), rel_tol=1e-12):
+        return f"1/{round(1 / value)} {unit or ''}".strip()
+    return with_unit(value, unit)
+
+
+def _chance(
+    fraction: float, way: str = ROUND_HALF_EVEN, place: int | None = None, *, is_small: bool | None = None
+) -> str:
     """A percentage, or a power of ten when small. Only 0 and 1 themselves read as 0 % and 100 %."""
     if not 0 < fraction < 1:
-        return "100 %" if fraction > 0 else "0 %"
-    if fraction < 1e-3:
+        return "100 %" if fraction > 0 else "0" if is_small else "0 %"
+    if fraction < _SMALL if is_small is None else is_small:
         return f"{float(_rounded(fraction, _power(fraction) - 1, way)):.1e}"
     first = _power(min(fraction, 1 - fraction))
     place = first - 1 if place is None else min(max(place, first - 2), first)
@@ -97,8 +123,8 @@ def _last_place(low: float, high: float) -> int:
 
 
 def _rounded(value: float, place: int, way: str) -> Decimal:
-    # Twelve digits, so that 0.1 + 0.2 is not rounded up to 0.4.
-    return Decimal(f"{value:.12g}").scaleb(-place).to_integral_value(way).quantize(1).scaleb(place) + 0
+    # Fifteen digits, so that 0.1 + 0.2 is not rounded up to 0.4.
+    return Decimal(f"{value:.15g}").scaleb(-place).to_integral_value(way).quantize(1).scaleb(place) + 0
 
 
 def _plain(number: Decimal) -> str:

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from solvers._declaration import Array
-from studyrunner._words import with_unit
 from studyrunner.report._canvas import INK, MARKERS, line_style, name_axes, panels, shortened
-from studyrunner.report._digest import MOST_MODELS, MOST_TOPICS, Digest, Topic, is_constant
+from studyrunner.report._digest import MOST_MODELS, Digest, Topic, is_constant
+from studyrunner.report._rounding import threshold_text
 from studyrunner.store._rows import column_name
 
 _DOTS = 900  # in a panel
@@ -25,8 +25,8 @@ def model_styles(digest: Digest, models: Any) -> dict[str, dict[str, Any]]:
 
 
 def distributions(digest: Digest) -> Figure | None:
-    topics = [t for t in digest.topics[:MOST_TOPICS] if any(len(digest.worked(m, t.output)) for m in t.drawn)]
-    if digest.study.is_plain_sweep or not topics or digest.manifest["n"] < 2:
+    topics = [t for t in digest.spread if any(len(digest.worked(model, t.output)) for model in t.drawn)]
+    if not topics:
         return None
     looks = model_styles(digest, (model for topic in topics for model in topic.drawn))
     figure, axes = panels(2 * len(topics), 2, 1.9, looks if len(digest.models) > 1 else None)
@@ -55,10 +55,8 @@ def _histograms(axes: Axes, topic: Topic, values: dict[str, Array], looks: dict[
         x, y = np.repeat(edges, 2), np.pad(np.repeat(shares, 2), 1)
         axes.fill(x, y, color=looks[model]["color"], alpha=0.13, linewidth=0)
         axes.plot(x, y, **looks[model], linewidth=1.3)
-    axes.set_ylim(0, axes.get_ylim()[1] * 1.08)
-    is_flat = all(is_constant(own[0], own[-1]) for own in values.values())
-    title = f"{topic.output} is constant" if is_flat else f"Distribution of {topic.output}"
-    name_axes(axes, topic.label, "samples in each bin [%]", title)
+    axes.set_ylim(0, axes.get_ylim()[1] * 1.12)
+    name_axes(axes, topic.label, "samples in each bin [%]", f"Distribution of {topic.output}")
 
 
 def _exceedance(
@@ -82,7 +80,7 @@ def _exceedance(
     bottom = min(int(np.floor(np.log10(least))), -1)
     powers = range(0, bottom - 1, -1 if bottom > -7 else -2)
     axes.set_yticks(powers, [f"{100 * 10.0**p:g} %" if p >= -3 else f"1e−{-p}" for p in powers])
-    axes.set_ylim(bottom - 0.1, -0.1 * bottom)
+    axes.set_ylim(bottom - 0.1, -0.14 * bottom)
     axes.grid(axis="y", color="#e6e9ed")
     sense = " or ".join({"max": "above", "min": "below"}[side] for side in sides)
     name_axes(axes, topic.label, "probability", f"Probability of lying {sense} a value")
@@ -95,27 +93,32 @@ def _is_near(span: tuple[float, float], value: float) -> bool:
 
 def draw_limits(axes: Axes, limits: list[Any], unit: str | None, *, upright: bool) -> None:
     span, far = axes.get_xlim() if upright else axes.get_ylim(), []
-    for side, threshold in list(dict.fromkeys((row.side, row.threshold) for row in limits))[:6]:
-        text = shortened(f"{side} {with_unit(threshold, unit)}", 24)
-        look: dict[str, Any] = {"fontsize": 8, "textcoords": "offset points"}
+    backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+    look: dict[str, Any] = {"fontsize": 8, "textcoords": "offset points", "bbox": backing}
+    lines = sorted({(row.threshold, row.side) for row in limits})[:6]
+    for number, (threshold, side) in enumerate(lines):
+        text = shortened(f"{side} {threshold_text(threshold, unit)}", 24)
         if not _is_near(span, threshold):
             far.append(text)
         elif upright:
             axes.axvline(threshold, color=INK, linewidth=0.9)
-            place, frame = (threshold, 1), axes.get_xaxis_transform()
-            axes.annotate(text, place, (3, 0), frame, rotation=90, va="top", **look)
+            is_late = threshold > span[0] + 0.7 * (span[1] - span[0])
+            shift, end = (-3 if is_late else 3, -11 * number), "right" if is_late else "left"
+            axes.annotate(text, (threshold, 1), shift, axes.get_xaxis_transform(), ha=end, va="top", **look)
         else:
             axes.axhline(threshold, color=INK, linewidth=0.9)
-            axes.annotate(text, (1, threshold), (0, 3), axes.get_yaxis_transform(), ha="right", **look)
+            axes.annotate(text, (1, threshold), (0, 4), axes.get_yaxis_transform(), ha="right", **look)
     if far:
         text = "\n".join(f"{each}: off the scale" for each in far)
-        axes.text(1, 1, text, transform=axes.transAxes, ha="right", va="top", fontsize=8)
+        axes.annotate(
+            text, (1, 1), (0, -11 * (len(lines) - len(far))), "axes fraction", ha="right", va="top", **look
+        )
 
 
 def scatter(digest: Digest) -> Figure | None:
-    if digest.study.is_plain_sweep or not digest.topics or digest.manifest["n"] < 2:
+    if not digest.spread:
         return None
-    topic = digest.topics[0]
+    topic = digest.spread[0]
     models = [model for model in topic.drawn if len(digest.worked(model, topic.output))]
     names = _leading_parameters(digest, topic.output, models)[:3]
     if not names:

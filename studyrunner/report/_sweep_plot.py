@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from solvers._declaration import Array
 from studyrunner.report._canvas import line_style, name_axes, panels, shortened, thinned
 from studyrunner.report._digest import Digest, Topic
+from studyrunner.report._rounding import event
 from studyrunner.report._sample_plots import draw_limits, model_styles
 
 _MOST_PARAMETERS = 3
@@ -63,7 +64,8 @@ def sweep(digest: Digest) -> Figure | None:
             name_axes(axes, digest.parameter_label(name), topic.label, topic.output + band)
             draw_limits(axes, digest.limits_on(topic), topic.unit, upright=False)
         else:
-            name_axes(axes, digest.parameter_label(name), "probability [%]", f"Beyond {limit}")
+            title = next(event(row) for row in digest.limits_on(topic) if row.limit == limit)
+            name_axes(axes, digest.parameter_label(name), "probability [%]", f"{topic.output} {title}")
             axes.set_ylim(bottom=0)
         if _is_family(digest) and number < len(names):
             axes.legend(fontsize=7.5, labelspacing=0.25, frameon=True, edgecolor="none")
@@ -101,6 +103,10 @@ def _curves(
 def _draw(axes: Axes, digest: Digest, curve: _Curve, x: Array, columns: list[Array]) -> None:
     kept = curve.combinations[thinned(*(column[curve.combinations] for column in columns))]
     x, (value, low, high), colour = x[kept], (column[kept] for column in columns), curve.look["color"]
+    if len(gaps := x[np.isnan(value)]):
+        axes.plot(
+            gaps, 0 * gaps, "x", color=colour, ms=7, transform=axes.get_xaxis_transform(), clip_on=False
+        )
     if digest.study.sweep.crossed:
         axes.fill_between(x, low, high, color=colour, alpha=0.14, linewidth=0)
         axes.plot(x, value, **curve.look, marker="o" if len(x) <= 25 else "", label=curve.label)

@@ -81,7 +81,8 @@ class Workbook:
         sheets = "".join(f'<sheet name="{self._names[n - 1]}" sheetId="{n}" r:id="rId{n}"/>' for n in numbers)
         contents = {
             "[Content_Types].xml": f'<Types xmlns="{_OPEN_XML}/package/2006/content-types">'
-            '<Default Extension="rels" ContentType="application/vnd.openxmlformats-package.relationships+xml"/>'
+            '<Default Extension="rels" '
+            'ContentType="application/vnd.openxmlformats-package.relationships+xml"/>'
             f'<Default Extension="xml" ContentType="application/xml"/>{types}</Types>',
             "_rels/.rels": _relationships([("officeDocument", "xl/workbook.xml")]),
             "xl/_rels/workbook.xml.rels": _relationships(parts),
