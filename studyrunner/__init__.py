@@ -9,6 +9,8 @@ from studyrunner._version import __version__
 if TYPE_CHECKING:
     from studyrunner._api import run, solve
     from studyrunner._results import Results, open_results
+    from studyrunner.report._export import export
+    from studyrunner.report._plots import plots
     from studyrunner.study._load import load_study
     from studyrunner.study._study import Study
 
@@ -18,8 +20,10 @@ __all__ = [
     "RunError",
     "Study",
     "__version__",
+    "export",
     "load_study",
     "open_results",
+    "plots",
     "run",
     "solve",
 ]
@@ -30,6 +34,8 @@ _HOMES = {
     "solve": "_api",
     "Results": "_results",
     "open_results": "_results",
+    "plots": "report._plots",
+    "export": "report._export",
     "load_study": "study._load",
     "Study": "study._study",
 }

@@ -31,7 +31,8 @@ class Progress:
 
     def advance(self, done: int, total: int) -> None:
         now = time.monotonic()
-        if not self._recent or done != self._recent[-1][1]:
+        is_news = not self._recent or done != self._recent[-1][1]
+        if is_news:
             self._recent.append((now, done))
         while len(self._recent) > 20 and now - self._recent[1][0] > _RATE_OVER:
             self._recent.popleft()
@@ -40,7 +41,7 @@ class Progress:
         text = progress_text(done, total, self.rate)
         if self._shown and sys.stderr.isatty():
             self._draw(done, total, text)
-        elif done == total or now - self._printed > max(_LINE_EVERY, min((now - self._began) / 10, 60)):
+        elif (done == total and is_news) or now - self._printed > max(_LINE_EVERY, min((now - self._began) / 10, 60)):
             self._printed = now
             self.say(text)
 

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from solvers._declaration import Array
 from studyrunner._faults import RunError
@@ -95,8 +94,7 @@ class Results:
         chunks = [c for c in self._finished if case in (None, c.case) and (first is None or c.start < first)]
         if not chunks:
             return pa.table({name: [] for name in columns or ["sample"]}).to_pandas()
-        with self._folder.open(chunks[0].file(table)) as file:
-            known = pq.read_schema(file).names
+        [known] = [file.schema_arrow.names for file in self._folder.parquet_files([chunks[0].file(table)])]
         for name in columns or ():
             if name not in known:
                 raise KeyError(f"there is no column '{name}'; {suggestion(name, known)}")
@@ -111,8 +109,8 @@ class Results:
 
     def _table(self, name: str) -> "pd.DataFrame":
         self._require_complete()
-        with self._folder.open(table_file(name)) as file:
-            return pq.ParquetFile(file).read().to_pandas()
+        [table] = [file.read() for file in self._folder.parquet_files([table_file(name)])]
+        return table.to_pandas()
 
 
 def open_results(folder: str | os.PathLike[str]) -> Results:

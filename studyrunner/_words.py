@@ -64,6 +64,13 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
+def threshold_text(value: float, unit: str | None) -> str:
+    """A slope as engineers write it, 1/750; anything else with its unit."""
+    if unit == "m/m" and 1e-9 < value < 1 and abs(1 / value - round(1 / value)) < 1e-9 / value:
+        return f"1/{round(1 / value)}"
+    return with_unit(value, unit, 12)
+
+
 def duration(seconds: float) -> str:
     for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * length:

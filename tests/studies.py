@@ -73,7 +73,7 @@ def cli(*arguments, cwd, status=0, env=None):
         cwd=cwd,
         capture_output=True,
         text=True,
-        timeout=240,
+        timeout=120,
         env=os.environ | (env or {}),
     )
     assert "Traceback" not in done.stderr, done.stderr

@@ -11,6 +11,7 @@ from studyrunner.analysis._estimators import Interval
 from studyrunner.analysis._ledger import Ledger
 from studyrunner.analysis._sheet import Conclusions, Sheet, StoredSamples
 from studyrunner.sampling._plan import linked, plans
+from studyrunner.store._rows import Wanted
 from studyrunner.study._study import Layout, Study
 
 # The index by which parameters are ranked: the first of these that the study has.
@@ -88,14 +89,15 @@ def _add_given_data(
         conclusions.warned[
             f"{index} is estimated from {rows:,} of the {sheet.n:,} samples, its cap on rows"
         ] += 1
-    x = np.array([samples.parameter(name, read)[picked] for name in active]).reshape(-1, rows).T
+    x = np.transpose([values[0, picked] for values in samples.read([Wanted(name, read) for name in active])])
     found = {}
-    for output, shape in sheet.outputs.items():
-        if shape.width is not None:
-            continue
+    scalars = [name for name, output in sheet.outputs.items() if output.width is None]
+    for output, values in zip(
+        scalars, samples.read([sheet.wanted(name, read) for name in scalars]), strict=True
+    ):
         bounds = np.full((3, len(names)), np.nan)
         if active and sheet.statistics.count and not sheet.statistics.constant[sheet.place(output).start]:
-            y = samples.output(sheet, output, read)[0, picked]
+            y = values[0, picked]
             worked = ~np.isnan(y)
             indices = getattr(_given_data, index)(x[worked], y[worked], seed=study.sampling.seed)
             bounds[:] = 0 if np.isfinite(indices.value).any() else np.nan

@@ -1,6 +1,7 @@
 """What the parts of the final analysis share: one model in one case, and where their findings go."""
 
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -14,9 +15,11 @@ from studyrunner.analysis._tally import limits_of
 from studyrunner.sampling._plan import Plan
 from studyrunner.store._chunks import Chunk
 from studyrunner.store._folder import Folder
-from studyrunner.store._rows import column_name, leading_rows
+from studyrunner.store._rows import Wanted, column_name, leading_rows
 from studyrunner.store._tables import Tables
 from studyrunner.study._study import Limit, Outputs
+
+VALUES_IN_MEMORY = 2**23
 
 
 @dataclass
@@ -73,6 +76,9 @@ class Sheet:
         first = int(np.argmax(self.columns["output"] == output))
         return slice(first, first + (self.outputs[output].width or 1))
 
+    def wanted(self, output: str, rows: int) -> Wanted:
+        return Wanted(column_name(self.plan.model.name, output), rows, self.outputs[output].width)
+
     @cached_property
     def statistics(self) -> Statistics:
         return Statistics(self.plan, self.account.tally, len(self.columns["output"]), self.n)
@@ -107,9 +113,16 @@ class StoredSamples:
     folder: Folder
     chunks: list[Chunk]
 
-    def parameter(self, name: str, rows: int) -> Array:
-        return np.asarray(leading_rows(self.folder, self.chunks, name, rows, None)[0])
-
-    def output(self, sheet: Sheet, name: str, rows: int) -> Array:
-        column = column_name(sheet.plan.model.name, name)
-        return leading_rows(self.folder, self.chunks, column, rows, sheet.outputs[name].width)
+    def read(self, columns: Sequence[Wanted]) -> Iterator[Array]:
+        """In as few passes over the files as keep memory bounded."""
+        batch: list[Wanted] = []
+        held = 0
+        for column in columns:
+            size = column.rows * (column.width or 1)
+            if batch and held + size > VALUES_IN_MEMORY:
+                yield from leading_rows(self.folder, self.chunks, batch)
+                batch, held = [], 0
+            batch.append(column)
+            held += size
+        if batch:
+            yield from leading_rows(self.folder, self.chunks, batch)

@@ -3,25 +3,26 @@
 import numpy as np
 
 from solvers._declaration import Array
-from studyrunner.analysis._sheet import Conclusions, Sheet, StoredSamples
+from studyrunner.analysis._sheet import VALUES_IN_MEMORY, Conclusions, Sheet, StoredSamples
 
 QUANTILES = {"p05": 0.05, "p50": 0.5, "p95": 0.95, "p99": 0.99}
 # Quantiles need their values in memory, so past these they come from the leading samples.
 _QUANTILE_ROWS = 2**20
-_QUANTILE_VALUES = 2**23
 _FEWEST_QUANTILE_ROWS = 2**12
+
+
+def _quantile_rows(sheet: Sheet, output: str) -> int:
+    if not sheet.plan.study.uncertain:  # a table may be sorted
+        return sheet.n
+    fitting = max(VALUES_IN_MEMORY // (sheet.outputs[output].width or 1), _FEWEST_QUANTILE_ROWS)
+    return min(sheet.n, _QUANTILE_ROWS, 1 << fitting.bit_length() - 1)
 
 
 def add_summary(conclusions: Conclusions, sheet: Sheet, samples: StoredSamples) -> None:
     statistics, model = sheet.statistics, sheet.plan.model.name
-    for name, output in sheet.outputs.items():
-        fitting = max(
-            1 << (_QUANTILE_VALUES // (output.width or 1) or 1).bit_length() - 1, _FEWEST_QUANTILE_ROWS
-        )
-        rows = (
-            min(sheet.n, _QUANTILE_ROWS, fitting) if sheet.plan.study.uncertain else sheet.n
-        )  # a table may be sorted
-        if rows < sheet.n:
+    stored = samples.read([sheet.wanted(name, _quantile_rows(sheet, name)) for name in sheet.outputs])
+    for (name, output), values in zip(sheet.outputs.items(), stored, strict=True):
+        if (rows := values.shape[1]) < sheet.n:
             conclusions.noted[
                 f"{model}: the quantiles of {name} are those of the first {rows:,} samples."
             ] += 1
@@ -36,7 +37,7 @@ def add_summary(conclusions: Conclusions, sheet: Sheet, samples: StoredSamples) 
             count=statistics.count,
             failed=sheet.n - statistics.count,
             **{key: getattr(statistics, key)[place] for key in ("mean", "std", "min", "max")},
-            **dict(zip(QUANTILES, _quantiles(samples.output(sheet, name, rows)), strict=True)),
+            **dict(zip(QUANTILES, _quantiles(values), strict=True)),
         )
 
 
@@ -53,8 +54,8 @@ def _quantiles(values: Array) -> Array:
 def add_plain_sweep(conclusions: Conclusions, sheet: Sheet, samples: StoredSamples) -> None:
     """With nothing uncertain each combination is one run, its own summary, which meets a limit or not."""
     sweep = {name: values[:, None] for name, values in sheet.plan.study.sweep.at(np.arange(sheet.n)).items()}
-    for name, output in sheet.outputs.items():
-        values = samples.output(sheet, name, sheet.n).T
+    stored = samples.read([sheet.wanted(name, sheet.n) for name in sheet.outputs])
+    for (name, output), values in zip(sheet.outputs.items(), map(np.transpose, stored), strict=True):
         failed = np.isnan(values)
         labels = {**sheet.labels, "output": name, "unit": output.unit}
         figures = dict.fromkeys(["mean", "min", "max", *QUANTILES], values)

@@ -14,6 +14,7 @@ import typer
 from studyrunner._faults import Fault, InputError, RunError
 from studyrunner._version import __version__
 from studyrunner._words import printable
+from studyrunner.cli import _report
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
@@ -144,6 +145,10 @@ def status(folder: ResultsFolder) -> None:
 
     with (opened := Folder(folder)).explaining_errors():
         _say(status_text(opened))
+
+
+app.command()(_report.report)
+app.command()(_report.export)
 
 
 @app.command()

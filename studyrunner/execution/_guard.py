@@ -41,7 +41,14 @@ def guarded_call(
     return _call(function, supervision, arguments)
 
 
-def close_guards() -> None:
+def keep_guards_of(run: str) -> None:
+    """A thread's child processes serve all its tasks of one run, since each takes a second to start."""
+    if _own.__dict__.get("run") != run:
+        _close_guards()
+        _own.run = run
+
+
+def _close_guards() -> None:
     for guard in _own.__dict__.pop("guards", []):
         guard.close()
 
@@ -55,12 +62,12 @@ def _call(function: Function, supervision: Supervision, arguments: Mapping[str, 
             guard.exchange(function, supervision)
         return guard.exchange(dict(arguments), supervision)
     except (EOFError, OSError):
-        close_guards()
+        _close_guards()
         raise Crashed("the process that ran the model died") from None
     except RunFailed:
         raise
     except BaseException:
-        close_guards()
+        _close_guards()
         raise
 
 

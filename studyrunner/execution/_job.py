@@ -11,7 +11,7 @@ from typing import Any, Protocol, Self
 
 from studyrunner._faults import InputError
 from studyrunner.execution._calls import Cancelled, Supervision
-from studyrunner.execution._guard import close_guards
+from studyrunner.execution._guard import keep_guards_of
 from studyrunner.sampling._plan import Plan, plans
 from studyrunner.store._claim import is_held
 from studyrunner.store._folder import Folder
@@ -74,14 +74,13 @@ def perform(job: bytes, order: bytes) -> bytes:
     task, supervision = pickle.loads(order)
     supervision.is_cancelled = is_cancelled
     unpacked, began = _unpacked(job), time.perf_counter()
+    keep_guards_of(unpacked.token)
     try:
         outcome = Outcome(task.run(unpacked, supervision), time.perf_counter() - began, supervision.crashed)
     except (InputError, OSError) as error:
         outcome = Outcome(error=error)
     except Cancelled:
         raise Reschedule from None
-    finally:
-        close_guards()
     return pickle.dumps(outcome)
 
 

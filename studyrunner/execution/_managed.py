@@ -37,11 +37,12 @@ def managed_cluster(file: ClusterFile) -> Iterator[Cluster]:
         stack.enter_context(dask.config.set({"distributed.scheduler.allowed-failures": 1}))
         stack.enter_context(warnings.catch_warnings(action="ignore", category=UserWarning))
         try:
-            cluster = stack.enter_context(file.cluster_class(**options))
+            cluster = file.cluster_class(**options)
         except (TypeError, ValueError) as error:
             raise file.fault(f"{file.cluster_class.__name__} refuses its options: {error}") from None
         except (OSError, RuntimeError) as error:
             raise RunError(f"the cluster did not start: {error}") from None
+        stack.callback(_close, cluster)
         address = cluster.scheduler_address
         if file.tls is not False and address.startswith("tcp://") and not _is_loopback(address):
             raise file.fault(
@@ -49,6 +50,11 @@ def managed_cluster(file: ClusterFile) -> Iterator[Cluster]:
             )
         client = stack.enter_context(Client(cluster, set_as_default=False))
         yield _Queue(client, cluster, file, options) if is_queue else _Other(client, cluster, file)
+
+
+def _close(cluster: Any) -> None:
+    with suppress(AssertionError):  # dask's last step, where a job could not be submitted
+        cluster.close()
 
 
 def _is_loopback(address: str) -> bool:
@@ -175,16 +181,17 @@ class _Queue(Cluster):
             self._busy.pop(job, None)
 
     def _ended_unseen(self, now: float) -> list[str]:
-        """Jobs that left Slurm's queue without ever giving a worker."""
+        """Jobs that the queue did not take, or that left Slurm's without ever giving a worker."""
         if now - self._asked < _ASK_QUEUE_EVERY:
             return []
         unseen = {
             name: job.job_id for name, job in list(self._cluster.workers.items()) if name not in self._seen
         }
         self._asked = now
-        if not unseen or not self._ask_queue():
-            return []
-        ended = [name for name, job_id in unseen.items() if job_id not in self._states]
+        is_listed = bool(unseen) and self._ask_queue()
+        ended = [
+            name for name, job in unseen.items() if job is None or (is_listed and job not in self._states)
+        ]
         self._barren += len(ended)
         if (
             self._barren >= _MOST_BARREN_JOBS * len(self._cluster.worker_spec)

@@ -1,5 +1,6 @@
 """Feeding tasks to a dask cluster, a bounded number at a time, and seeing each through."""
 
+import asyncio
 import concurrent.futures
 import pickle
 import queue
@@ -85,7 +86,8 @@ class Pool:
             if not self._in_flight:
                 return
             with suppress(queue.Empty):
-                self._collect(self._done.get(timeout=_TICK), again, on_result)
+                future, fetched = self._done.get(timeout=_TICK)
+                self._collect(future, fetched, again, on_result)
             if time.monotonic() - self._looked > _TICK:
                 self._look()
                 on_tick()
@@ -98,20 +100,23 @@ class Pool:
             enter, __version__, self._job, message, key=f"studyrunner-{uuid.uuid4().hex}"
         )
         self._in_flight[future] = order
-        future.add_done_callback(self._done.put)
+
+        async def fetch() -> Any:
+            return await self._client.gather(future, asynchronous=True)
+
+        # On the client's loop: a result that died with its worker is made again, and must hold up nothing.
+        fetched = asyncio.run_coroutine_threadsafe(fetch(), self._client.loop.asyncio_loop)
+        fetched.add_done_callback(lambda fetched: self._done.put((future, fetched)))
 
     def _collect(
-        self, future: Any, again: deque[_Order[T]], on_result: Callable[[T, Any, float], None]
+        self, future: Any, fetched: Any, again: deque[_Order[T]], on_result: Callable[[T, Any, float], None]
     ) -> None:
         order = self._in_flight[future]
         try:
-            answer = future.result(timeout=10)
-        except TimeoutError:  # its worker died with the result, and dask is running it again
-            future.add_done_callback(self._done.put)
-            return
+            answer = fetched.result()
         except KilledWorker:
             answer = None
-        except concurrent.futures.CancelledError:
+        except (concurrent.futures.CancelledError, OSError):
             raise self._lost() from None
         del self._in_flight[future]
         future.release()

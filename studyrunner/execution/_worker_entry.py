@@ -1,30 +1,31 @@
 """All that dask sees of studyrunner.
 
-These functions travel by value and take only bytes. So the scheduler needs no studyrunner, and a worker with
-another version, or none, can say so before it tries to read a task.
+These functions are nested so that they travel by value, and they take only bytes. So the scheduler needs no
+studyrunner, and a worker with another version, or none, can say so before it tries to read a task.
 """
 
-import sys
-
-import cloudpickle
-
-
-def worker_version() -> str | None:
-    try:
-        from studyrunner._version import __version__
-    except ImportError:
-        return None
-    return __version__
+from collections.abc import Callable
+from typing import Any
 
 
-def enter(version: str, job: bytes, order: bytes) -> bytes | tuple[str, str | None]:
-    if worker_version() != version:
-        from distributed import get_worker
+def _by_value() -> tuple[Callable[..., Any], Callable[..., Any]]:
+    def worker_version() -> str | None:
+        try:
+            from studyrunner._version import __version__
+        except ImportError:
+            return None
+        return __version__
 
-        return get_worker().address, worker_version()
-    from studyrunner.execution._job import perform
+    def enter(version: str, job: bytes, order: bytes) -> bytes | tuple[str, str | None]:
+        if worker_version() != version:
+            from distributed import get_worker
 
-    return perform(job, order)
+            return get_worker().address, worker_version()
+        from studyrunner.execution._job import perform
+
+        return perform(job, order)
+
+    return worker_version, enter
 
 
-cloudpickle.register_pickle_by_value(sys.modules[__name__])
+worker_version, enter = _by_value()

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from studyrunner._results import Results
-from studyrunner._words import counted, printable, share, with_unit
+from studyrunner._words import counted, listed, printable, share, threshold_text
 from studyrunner.analysis._sensitivity import RANKING
 from studyrunner.report._rounding import figure, probability_text
+from studyrunner.study._format import USER_MODELS
 
 _MOST_OUTPUTS = 4
 _MOST_DRIVERS = 4
@@ -27,7 +28,8 @@ def findings(results: Results) -> str:
     counts = manifest["counts"]
     failed = f", {counts['failed']:,} failed" if counts["failed"] else ""
     lines = [
-        f"{manifest['name']}: {counted(counts['samples'], 'sample')}, {counted(counts['runs'], 'run')}{failed}"
+        f"{manifest['name']}: {counted(counts['samples'], 'sample')}, "
+        f"{counted(counts['runs'], 'run')}{failed}"
     ]
     index = next((name for name in RANKING if (results.sensitivity["index"] == name).any()), None)
     indices = results.sensitivity
@@ -61,7 +63,7 @@ def findings(results: Results) -> str:
 
 def _leading_outputs(entry: dict[str, Any], limits: Any) -> list[str]:
     scalars = [name for name, output in entry["outputs"].items() if output["entries"] is None]
-    shown = scalars[: _MOST_OUTPUTS if entry["method"] in ("python", "command") else 1]
+    shown = scalars[: _MOST_OUTPUTS if entry["method"] in USER_MODELS else 1]
     return list(dict.fromkeys([*shown, *limits.output]))
 
 
@@ -73,15 +75,19 @@ def _output_lines(output: str, index: str | None, summary: Any, limits: Any, ind
     row = next(summary[summary.output == output].itertuples())
     mean, low, high = (figure(value, row.p95 - row.p05) for value in (row.mean, row.p05, row.p95))
     lines = [f"  {output}: mean {mean}{_unit(row)}, 5–95 % range {low} to {high}{_unit(row)}"]
+    if output == "settlement" and row.mean < 0 and row.method not in USER_MODELS:
+        lines[0] += " (the ground rises)"
     for limit in limits[limits.output == output].itertuples():
         lines.append(f"    {_event(limit)}: {probability_text(limit)}")
     if index:
-        lines.append(f"    drivers: {_drivers(indices[indices.output == output], _MOST_DRIVERS)}")
+        own = indices[indices.output == output]
+        idle = list(own.parameter[(own.value == 0) & (own.high == 0)])
+        lines.append(f"    drivers: {_drivers(own, _MOST_DRIVERS)}" + (f"; no effect: {listed(idle, 3)}" if idle else ""))
     return lines
 
 
 def _event(limit: Any) -> str:
-    threshold = with_unit(limit.threshold, _unit(limit).strip(), 12)
+    threshold = threshold_text(limit.threshold, _unit(limit).strip())
     event = f"P({'>' if limit.side == 'max' else '<'} {threshold})"
     return event if limit.limit == f"{limit.output} {limit.side} {threshold}" else f"{limit.limit}, {event}"
 
@@ -109,7 +115,7 @@ def _sweep_lines(
         f"{'' if is_plain else 'mean '}{output}"
     ]
     header += [] if is_plain else ["5–95 %"]
-    header += [name if is_plain else f"P(beyond {name})" for name in dict.fromkeys(limits.limit)]
+    header += [name if is_plain else f"P(past {name})" for name in dict.fromkeys(limits.limit)]
     table = [header + ([] if indices.empty else ["main driver"])]
     for place in np.unique(np.linspace(0, len(rows) - 1, most).round().astype(int)):
         row = rows.iloc[place]

@@ -58,11 +58,12 @@ def finished_chunks(folder: Folder) -> Iterator[tuple[Chunk, dict[str, Any]]]:
     chunks = listed_chunks(folder, RECORDS)  # before the tables, which a running study writes first
     sizes = {table: listed_chunks(folder, table) for table in TABLES}
     reached = (0, 0)
-    for chunk in chunks:
+    contents = folder.read_many([chunk.file(RECORDS) for chunk in chunks])
+    for chunk, content in zip(chunks, contents, strict=True):
         if (chunk.case, chunk.start) < reached:
             continue
         try:
-            record = unpack(folder.read(chunk.file(RECORDS)) or b"")
+            record = unpack(content or b"")
         except ValueError:
             continue
         if all(sizes[table].get(chunk) == size for table, size in record["sizes"].items()):

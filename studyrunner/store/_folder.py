@@ -5,7 +5,8 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import IO, Any
 
@@ -15,6 +16,7 @@ from studyrunner._words import install_advice
 # Ours alone. The underscore makes Spark and pyarrow pass over it.
 WORK = "_work"
 SCRATCH = f"{WORK}/scratch"
+_AT_ONCE = 8
 
 
 class Folder:
@@ -56,6 +58,29 @@ class Folder:
     def open(self, name: str) -> Iterator[IO[bytes]]:
         with open(self.path(name), "rb") if self.is_local else self._fs.open(self.path(name)) as file:
             yield file
+
+    def read_many(self, names: Sequence[str]) -> Iterator[bytes | None]:
+        """In order. From object storage several at a time, since each request is mostly waiting."""
+        if self.is_local:
+            yield from map(self.read, names)
+            return
+        with ThreadPoolExecutor(_AT_ONCE) as threads:
+            for first in range(0, len(names), _AT_ONCE):
+                yield from threads.map(self.read, names[first : first + _AT_ONCE])
+
+    def parquet_files(self, names: Sequence[str]) -> Iterator[Any]:
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        if self.is_local:
+            for name in names:
+                with pa.OSFile(self.path(name)) as file:
+                    yield pq.ParquetFile(file)
+            return
+        for name, content in zip(names, self.read_many(names), strict=True):
+            if content is None:
+                raise FileNotFoundError(f"{name} is missing")
+            yield pq.ParquetFile(pa.BufferReader(content))
 
     def write(self, name: str, content: bytes | memoryview) -> None:
         if not self.is_local:  # an object appears whole

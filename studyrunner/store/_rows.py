@@ -5,7 +5,7 @@ worker.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +16,12 @@ from studyrunner.sampling._runs import Runs
 from studyrunner.store._chunks import Chunk
 from studyrunner.store._folder import Folder
 from studyrunner.study._study import Layout, Outputs, Study
+
+
+class Wanted(NamedTuple):
+    name: str
+    rows: int
+    width: int | None = None
 
 
 def column_name(model: str, output: str) -> str:
@@ -78,24 +84,25 @@ def as_parquet(batches: Sequence[Any]) -> Any:
 def read_rows(
     folder: Folder, table: str, chunks: Sequence[Chunk], columns: Sequence[str] | None
 ) -> Iterator[Any]:
-    for chunk in chunks:
-        with folder.open(chunk.file(table)) as file:
-            yield pq.ParquetFile(file).read(columns, use_threads=False)
+    for file in folder.parquet_files([chunk.file(table) for chunk in chunks]):
+        yield file.read(columns, use_threads=False)
 
 
-def leading_rows(folder: Folder, chunks: Sequence[Chunk], column: str, rows: int, width: int | None) -> Array:
-    """The first rows of a column of one case's samples, as (entries, rows), NaN where the run failed."""
-    values = np.full((width or 1, rows), np.nan)
-    chunks = [chunk for chunk in chunks if chunk.start < rows]
-    for chunk, table in zip(chunks, read_rows(folder, "samples", chunks, [column]), strict=True):
-        array = table.column(0).combine_chunks()[: rows - chunk.start]
-        place = values[:, chunk.start : chunk.start + len(array)]
-        if width is None:
-            place[0] = array.to_numpy(zero_copy_only=False)
-        else:
-            given = array.is_valid().to_numpy(zero_copy_only=False) if array.null_count else slice(None)
-            place[:, given] = array.flatten().to_numpy().reshape(-1, width).T
-    return values
+def leading_rows(folder: Folder, chunks: Sequence[Chunk], columns: Sequence[Wanted]) -> list[Array]:
+    """The first rows of columns of one case's samples, each as (entries, rows), NaN where the run failed."""
+    filled = [np.full((column.width or 1, column.rows), np.nan) for column in columns]
+    chunks = [chunk for chunk in chunks if chunk.start < max(column.rows for column in columns)]
+    tables = read_rows(folder, "samples", chunks, [column.name for column in columns])
+    for chunk, table in zip(chunks, tables, strict=True):
+        for column, values in zip(columns, filled, strict=True):
+            array = table.column(column.name).combine_chunks()[: max(column.rows - chunk.start, 0)]
+            place = values[:, chunk.start : chunk.start + len(array)]
+            if column.width is None:
+                place[0] = array.to_numpy(zero_copy_only=False)
+            else:
+                given = array.is_valid().to_numpy(zero_copy_only=False) if array.null_count else slice(None)
+                place[:, given] = array.flatten().to_numpy().reshape(-1, column.width).T
+    return filled
 
 
 def _varies(column: Any) -> bool:

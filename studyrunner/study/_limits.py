@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from solvers._declaration import Path
-from studyrunner._words import suggestion, with_unit
+from studyrunner._words import suggestion, threshold_text
 from studyrunner.study._format import LIMIT_KEYS
 from studyrunner.study._reader import Reader
 from studyrunner.study._study import Limit, Model
@@ -103,5 +103,5 @@ def _limit(
         )
     if model.outputs and not has_unit and output == "slope" and threshold >= 1:
         reader.warn((*path, side), f"a slope of {threshold:g} is 45° or more; did you mean 1/{threshold:g}?")
-    name = words.get("name") or f"{output} {side} {with_unit(threshold, unit, 12)}"
+    name = words.get("name") or f"{output} {side} {threshold_text(threshold, unit)}"
     return Limit(name, output, side, threshold, reader.document.fault((*path, "output"), ""))

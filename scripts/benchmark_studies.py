@@ -1,0 +1,218 @@
+"""Time whole processes: against the peers, as n grows, with more workers, and at start-up."""
+
+import argparse
+import json
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+import studyrunner
+
+HERE = Path(__file__).parent
+CONFIGS = HERE.parent / "configs"
+UNIT = {"distribution": "uniform", "min": 0, "max": 1}
+REPEATS = 3
+
+
+@dataclass(frozen=True)
+class Measured:
+    seconds: float
+    megabytes: float
+    printed: str
+
+    def __str__(self) -> str:
+        return f"{self.seconds:6.1f} s {self.megabytes:6.0f} MB"
+
+
+def measure(*command: object) -> Measured:
+    """Wall time, and the peak of resident memory summed over the process and its children."""
+    peak, ended = 0, threading.Event()
+
+    def watch(process: psutil.Process) -> None:
+        nonlocal peak
+        family, looks = [process], 0
+        while not ended.wait(0.05):
+            with suppress(psutil.Error):
+                if (looks := looks + 1) % 5 == 1:
+                    family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(each.memory_info().rss for each in family))
+
+    began = time.perf_counter()
+    with subprocess.Popen(
+        list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as process:
+        threading.Thread(target=watch, args=[psutil.Process(process.pid)], daemon=True).start()
+        printed, complained = process.communicate()
+    ended.set()
+    if process.returncode:
+        sys.exit(f"{command} failed:\n{complained}")
+    return Measured(time.perf_counter() - began, peak / 1e6, printed)
+
+
+def ours(study: Path, out: Path, *options: object, repeats: int = REPEATS) -> Measured:
+    """The median of a few runs."""
+    runs = []
+    for _ in range(repeats):
+        shutil.rmtree(out, ignore_errors=True)
+        runs.append(measure(HERE / "studyrunner", "run", study, "--out", out, *options))
+    return sorted(runs, key=lambda each: each.seconds)[repeats // 2]
+
+
+def write_study(folder: Path, function: str, parameters: int, **more: Any) -> Path:
+    names = [f"x{i}" for i in range(parameters)]
+    model = {"method": "python", "function": function, "inputs": dict(zip(names, names, strict=True))}
+    (folder / "study.json").write_text(
+        json.dumps({"parameters": dict.fromkeys(names, UNIT), "models": {"m": model | more}})
+    )
+    return folder / "study.json"
+
+
+def g_study(folder: Path, outputs: int = 1) -> Path:
+    return write_study(folder, f"{HERE}/benchmark_peers.py:{'one' if outputs == 1 else 'many'}", 8)
+
+
+def peers(folder: Path) -> None:
+    """The g-function against SALib and OpenTURNS (about 15 minutes)."""
+    for power, outputs in ((17, 1), (20, 1), (14, 101)):
+        own = ours(g_study(folder, outputs), folder / "out", "--n", 2**power)
+        table = studyrunner.open_results(folder / "out").sensitivity
+        table = table[table.point.fillna(0) == 0]
+        found = [table[table["index"] == index].value for index in ("S1", "ST")]
+        print(f"n = 2^{power}, {outputs} output(s)\n  {'studyrunner':26}{own}")
+        for peer in ("SALib", "OpenTURNS"):
+            for intervals in ("on", "off"):
+                theirs = measure(
+                    sys.executable, HERE / "benchmark_peers.py", peer, 2**power, outputs, intervals
+                )
+                difference = np.abs(np.array(json.loads(theirs.printed)) - found).max()
+                ratios = (
+                    f"{theirs.seconds / own.seconds:5.1f} x our time, "
+                    f"{theirs.megabytes / own.megabytes:4.1f} x our memory"
+                )
+                print(
+                    f"  {f'{peer}, intervals {intervals}':26}{theirs}  {ratios}, "
+                    f"indices within {difference:.0e}"
+                )
+                if not difference < 0.01:
+                    sys.exit("The answers do not agree.")
+
+
+def growth(folder: Path) -> None:
+    """Time and memory as n grows."""
+    for power in (18, 20, 22):
+        print(f"n = 2^{power}  {ours(g_study(folder), folder / 'out', '--n', 2**power)}")
+
+
+def huge(folder: Path) -> None:
+    """One study of over 10^8 runs (3 GB of disk)."""
+    print(f"{10 * 2**24:,} runs  {ours(g_study(folder), folder / 'out', '--n', 2**24, repeats=1)}")
+
+
+def workers(folder: Path) -> None:
+    """One worker against two on a study of about a minute, and the solvers' share of a worker's time."""
+    study, n = CONFIGS / "embankment.yaml", 2**16
+    one, two = (ours(study, folder / "out", "--n", n, "--workers", count, repeats=1) for count in (1, 2))
+    print(f"one worker {one}\ntwo        {two}\n{one.seconds / two.seconds:.2f} times as fast")
+    print(f"the solver takes {_solver_share(study):.0%} of a task's time")
+
+
+def _solver_share(file: Path) -> float:
+    from unittest.mock import patch
+
+    from solvers._method import Method
+    from studyrunner.execution._calls import Supervision
+    from studyrunner.execution._chunk_task import ChunkTask
+    from studyrunner.execution._job import Job, _keep_freed_memory
+    from studyrunner.store._chunks import Chunk
+
+    _keep_freed_memory()
+    study, solving, run = studyrunner.load_study(file), 0.0, Method.run
+
+    def timed(*arguments: Any) -> Any:
+        nonlocal solving
+        solving -= time.perf_counter()
+        solution = run(*arguments)
+        solving += time.perf_counter()
+        return solution
+
+    task = ChunkTask(Chunk(0, 0, 2048), 2**16, {model.name: model.outputs or {} for model in study.models})
+    with patch.object(Method, "run", timed):
+        began = time.perf_counter()
+        task.run(Job(study, "", "", "", out_of_reach=True), Supervision())
+    return solving / (time.perf_counter() - began)
+
+
+def busy(folder: Path) -> None:
+    """How busy 64 threads are kept by a model that sleeps, and what a task costs the driver and scheduler."""
+    from distributed import Client, LocalCluster
+
+    seconds, n, threads = 0.25, 4096, 64
+    (folder / "sleep.py").write_text(
+        f"import time\ndef f(x0, x1):\n    time.sleep({seconds})\n    return x0 + x1"
+    )
+    study = write_study(folder, "sleep.py:f", 2, vectorized=False)
+    loopback: dict[str, Any] = dict.fromkeys(("dashboard_address", "worker_dashboard_address"), "127.0.0.1:0")
+    with (
+        LocalCluster(n_workers=4, threads_per_worker=threads // 4, host="127.0.0.1", **loopback) as cluster,
+        Client(cluster) as client,
+    ):
+        studyrunner.run(study, folder / "warm", client=client, n=64, report=False, progress=False)
+        began, processor = time.perf_counter(), time.process_time()
+        results = studyrunner.run(study, folder / "busy", client=client, n=n, report=False, progress=False)
+        wall, processor = time.perf_counter() - began, time.process_time() - processor
+    tasks = len(list((folder / "busy/samples").iterdir()))
+    print(
+        f"{threads} threads were busy "
+        f"{results.manifest['counts']['runs'] * seconds / threads / wall:.1%} of {wall:.0f} s"
+    )
+    print(f"driver and scheduler together took {1000 * processor / tasks:.1f} ms for each of {tasks:,} tasks")
+
+
+def startup(folder: Path) -> None:
+    """--help, check and solve, and each example whole."""
+    tunnel = str(CONFIGS / "tunnel.yaml")
+    for arguments in (["--help"], ["check", tunnel], ["solve", tunnel]):
+        median = statistics.median(measure(HERE / "studyrunner", *arguments).seconds for _ in range(5))
+        print(f"{arguments[0]:14}{median:5.2f} s")
+    for study in sorted(CONFIGS.glob("*.yaml")):
+        check = measure(HERE / "studyrunner", "check", study).seconds
+        print(f"{study.stem:14}{ours(study, folder / 'out', repeats=1)}   check {check:.2f} s")
+
+
+def solvers(folder: Path) -> None:
+    """Each built-in solver against a scalar loop."""
+    subprocess.run([sys.executable, HERE / "benchmark_solvers.py"], check=True)
+
+
+def main() -> None:
+    parts: dict[str, Callable[[Path], None]] = {
+        part.__name__: part for part in (startup, peers, growth, huge, workers, busy, solvers)
+    }
+    listing = "\n".join(f"  {name:8} {part.__doc__}" for name, part in parts.items())
+    parser = argparse.ArgumentParser(
+        "scripts/benchmark", epilog=f"parts:\n{listing}", formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("parts", nargs="*", metavar="PART", help="default: all")
+    chosen = parser.parse_args().parts or list(parts)
+    if unknown := set(chosen) - parts.keys():
+        parser.error(f"unknown part: {', '.join(unknown)}")
+    for name in chosen:
+        print(f"\n== {parts[name].__doc__}", flush=True)
+        with tempfile.TemporaryDirectory(prefix="studyrunner-benchmark-") as folder:
+            parts[name](Path(folder))
+
+
+if __name__ == "__main__":
+    main()
