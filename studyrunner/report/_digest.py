@@ -29,6 +29,7 @@ INDEX_NAMES = {
     "pawn": "PAWN index",
 }
 _SAMPLES = 2**15
+_MANY_OUTPUTS = 50
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,9 @@ class Digest:
             rows = [self.scalars[model, topic.output] for model in topic.drawn]
             return any(row.count > 1 and not is_constant(row.min, row.max) for row in rows)
 
-        return list(islice(filter(varies, self.topics), MOST_TOPICS))
+        # Of a great many outputs with no limit, the first ones are no more telling than the rest.
+        most = 2 if len(self.scalars) > _MANY_OUTPUTS and not self.limits else MOST_TOPICS
+        return list(islice(filter(varies, self.topics), most))
 
     @cached_property
     def case(self) -> int:
@@ -132,7 +135,7 @@ class Digest:
             return table
         values = self.study.sweep.at(self.case)
         rows = table[np.all([table[f"sweep_{name}"] == values[name] for name in self.swept], axis=0)]
-        return rows.drop_duplicates()  # a sweep may give one value twice
+        return rows.drop_duplicates()  # a table may give one row twice
 
     @cached_property
     def summary(self) -> Any:

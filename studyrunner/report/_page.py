@@ -12,7 +12,7 @@ from studyrunner._words import counted, printable, share
 from studyrunner.report import _assumptions, _page_tables
 from studyrunner.report._answer import answers
 from studyrunner.report._canvas import as_svg, house_style
-from studyrunner.report._digest import Digest
+from studyrunner.report._digest import MOST_MODELS, Digest
 from studyrunner.report._parameter_plot import parameters
 from studyrunner.report._plots import PLOTS
 from studyrunner.report._sweep_plot import is_held
@@ -56,6 +56,7 @@ def _page(digest: Digest) -> str:
         study=study,
         digest=digest,
         combination=digest.combination(digest.case) if digest.swept else "",
+        most_models=MOST_MODELS,
         is_held=is_held(digest),
         answers=answers(digest),
         plots={name: _inline(figure) for name, figure in figures.items() if figure},
