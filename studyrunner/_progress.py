@@ -31,6 +31,8 @@ class Progress:
 
     def advance(self, done: int, total: int) -> None:
         now = time.monotonic()
+        if not self._recent:
+            self._printed = now
         is_news = not self._recent or done != self._recent[-1][1]
         if is_news:
             self._recent.append((now, done))
@@ -41,7 +43,9 @@ class Progress:
         text = progress_text(done, total, self.rate)
         if self._shown and sys.stderr.isatty():
             self._draw(done, total, text)
-        elif (done == total and is_news) or now - self._printed > max(_LINE_EVERY, min((now - self._began) / 10, 60)):
+        elif (done == total and is_news) or now - self._printed > max(
+            _LINE_EVERY, min((now - self._began) / 10, 60)
+        ):
             self._printed = now
             self.say(text)
 

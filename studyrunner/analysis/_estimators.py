@@ -44,9 +44,8 @@ class Statistics:
             variance = np.where(self.min < self.max, np.maximum(squares - total**2 / self.count, 0), 0)
             self.std = np.sqrt(variance / (self.count - 1))
             size = np.maximum(-self.min, self.max)
-            self.constant = (self.max - self.min <= _ROUNDING * size) | (
-                self.blocks["signal"].sum(axis=0) == 0
-            )
+            is_rounding = (self.max - self.min <= _ROUNDING * size) | (self.blocks["signal"].sum(axis=0) == 0)
+            self.constant = is_rounding & (self.count > 1)
 
     def estimators(self) -> dict[str, Estimator]:
         """By index name. Each gives (factors, columns), or (factors, factors, columns) for S2."""
@@ -76,7 +75,8 @@ class Statistics:
             if blocks >= _FEWEST_BLOCKS:
                 without = estimator({key: total[key] - values[full] for key, values in sums.items()})
                 half = stdtrit(blocks - 1, 0.975) * np.sqrt((blocks - 1) * without.var(axis=0))
-                value = np.where(np.isfinite(half), value, np.nan)  # it rests on one block alone
+            if index not in ("mu_star", "sigma"):  # Morris's method is meant for a handful of rows
+                value = np.where(np.isfinite(half), value, np.nan)  # too few blocks, or it rests on one alone
             bounds = (value, value - half, value + half)
         return Interval(*(self._for_all_factors(index, bound) for bound in bounds))
 

@@ -4,6 +4,7 @@ The workers are started directly rather than by dask's nanny. They can then impo
 driver reads the study, need no `__main__` guard in a user's script, and end with the driver however it dies.
 """
 
+import logging
 import os
 import signal
 import subprocess
@@ -66,6 +67,7 @@ class Workers:
                 n_workers=0,
                 host=LOOPBACK,
                 scheduler_port=0,
+                silence_logs=logging.CRITICAL,
                 dashboard_address=f"{LOOPBACK}:0",
                 scheduler_kwargs={"dashboard": False},
             ) as cluster,

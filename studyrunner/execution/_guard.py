@@ -55,7 +55,7 @@ def _close_guards() -> None:
 
 def _call(function: Function, supervision: Supervision, arguments: Mapping[str, Any]) -> Any:
     guards: list[_Guard] = _own.__dict__.setdefault("guards", [])
-    guard = next((each for each in guards if each.function == function), None)
+    guard = next((each for each in guards if each.function is function), None)
     try:
         if guard is None:
             guards.append(guard := _Guard(function))
@@ -97,8 +97,9 @@ class _Guard:
 
 def main(descriptor: str) -> None:
     line = Connection(int(descriptor))
+    function = line.recv()  # its files last as long as it does
     try:
-        call = caller(line.recv())
+        call = caller(function)
     except InputError as error:
         line.send(error)
         return

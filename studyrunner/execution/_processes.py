@@ -21,7 +21,7 @@ def python_command(module: str, *arguments: str) -> list[str]:
         "-P",
         "-c",
         program,
-        json.dumps([entry for entry in sys.path if entry]),
+        json.dumps([os.path.abspath(entry) for entry in sys.path]),
         *arguments,
     ]
 

@@ -1,6 +1,5 @@
 """Loading and calling a user's Python function."""
 
-import atexit
 import importlib
 import shutil
 import sys
@@ -9,6 +8,7 @@ import threading
 import traceback
 import types
 import unicodedata
+import weakref
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -22,14 +22,14 @@ from studyrunner.study._study import Function
 Call = Callable[[Mapping[str, Any]], dict[str | None, Any]]
 
 _lock = threading.Lock()
-_loaded: list[tuple[Function, Callable[..., Any]]] = []
-_MOST_LOADED = 200
+# Loaded anew for each run, as a worker outlives studies and the module may read data when it is imported.
+_loaded: weakref.WeakKeyDictionary[Function, Callable[..., Any]] = weakref.WeakKeyDictionary()
 
 
 def caller(function: Function) -> Call:
     """Gives the outputs by name, the key None for a bare value. Raises RunFailed."""
     with _lock:
-        target = next((target for known, target in _loaded if known == function), None) or _load(function)
+        target = _loaded.get(function) or _load(function)
 
     def call(arguments: Mapping[str, Any]) -> dict[str | None, Any]:
         try:
@@ -67,8 +67,7 @@ def _keyword(name: str) -> str:
 
 def _load(function: Function) -> Callable[..., Any]:
     folder = _folder(function)
-    # A worker outlives studies, and must not keep an earlier version of the modules beside the model.
-    for name in function.files:
+    for name in function.files:  # an earlier study's versions of the modules beside it
         module_name = name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
         if name.endswith(".py") and _is_users(sys.modules.get(module_name), name):
             del sys.modules[module_name]
@@ -77,6 +76,7 @@ def _load(function: Function) -> Callable[..., Any]:
     module = types.ModuleType(f"_studyrunner_model_{id(function):x}")
     module.__file__ = str(folder / function.file)
     sys.modules[module.__name__] = module
+    weakref.finalize(function, sys.modules.pop, module.__name__, None)
     writes_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True  # it can hide a quick edit
     try:
         exec(compile(function.files[function.file], module.__file__, "exec"), module.__dict__)
@@ -90,7 +90,7 @@ def _load(function: Function) -> Callable[..., Any]:
         ) from None
     finally:
         sys.dont_write_bytecode = writes_bytecode
-    _loaded[:] = [*_loaded[-_MOST_LOADED:], (function, target)]
+    _loaded[function] = target
     return target
 
 
@@ -109,7 +109,7 @@ def _folder(function: Function) -> Path:
     except OSError:
         pass
     folder = Path(tempfile.mkdtemp(prefix="studyrunner-model-"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    weakref.finalize(function, shutil.rmtree, folder, ignore_errors=True)
     write_files(folder, function.files)
     return folder
 

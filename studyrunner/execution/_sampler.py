@@ -95,7 +95,7 @@ class Sampler:
             self._book(task.chunk, done)
             for name in list(self._unproven):
                 account = Account.restored(done.record["models"][name])
-                self._judge(name, account.samples_that_worked > 0, account.failures)
+                self._judge(task.chunk, name, account.samples_that_worked > 0, account.failures)
         else:
             self._hold(task, done)
         self._first_rows += task.rows if task.chunk.start < FIRST_ROWS else 0
@@ -111,6 +111,7 @@ class Sampler:
             for model in self._study.models:
                 runs = piece.runs[model.name]
                 self._judge(
+                    task.chunk,
                     model.name,
                     runs["A"].ok.any(),
                     {why: len(rows) for why, rows in runs["A"].failures.items()},
@@ -140,7 +141,9 @@ class Sampler:
                 for name, content in files.items():
                     self._session.folder.write(f"{_failed_folder(model)}/{_plain(run)}/{name}", content)
 
-    def _judge(self, model: str, has_worked: Any, reasons: dict[str, int]) -> None:
+    def _judge(self, chunk: Chunk, model: str, has_worked: Any, reasons: dict[str, int]) -> None:
+        if self._study.uncertain and chunk.start >= FIRST_ROWS:
+            return  # whether a study stops must not depend on which worker is quicker
         if has_worked:
             self._unproven.pop(model, None)
         elif model in self._unproven:

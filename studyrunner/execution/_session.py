@@ -55,14 +55,25 @@ def earlier_manifest(study: Study, folder: Folder) -> Manifest | None:
     return manifest
 
 
+def _in_order_of(earlier: Manifest, study: Study) -> Study:
+    """Reordering models or limits is no change, but the stored columns and sums are in the first order."""
+    by_name = {model.name: model for model in study.models}
+    models = []
+    for name, entry in earlier["models"].items():
+        limits = {limit.name: limit for limit in by_name[name].limits}
+        models.append(replace(by_name[name], limits=tuple(limits[limit] for limit in entry["limits"])))
+    return replace(study, models=tuple(models))
+
+
 class Session:
     def __init__(self, study: Study, folder: Folder, claim: Claim, progress: Progress) -> None:
-        self.study, self.folder, self.claim, self.progress = study, folder, claim, progress
+        self.folder, self.claim, self.progress = folder, claim, progress
         earlier = earlier_manifest(study, folder)
         if earlier and earlier.get("abandoned"):
             for name in (*_chunks.TABLES, _chunks.RECORDS, _chunks.JOURNAL, RARE_EVENTS, FAILED, "files"):
                 folder.remove_folder(name)
             earlier = None
+        self.study = study = _in_order_of(earlier, study) if earlier else study
         self.ledger = Ledger(self._n(earlier))
         for chunk, record in _chunks.finished_chunks(folder) if earlier else ():
             self.ledger.enter(chunk, record)
@@ -179,6 +190,7 @@ class Session:
         models = {
             model.name: {
                 "method": model.method,
+                "limits": [limit.name for limit in model.limits],
                 "outputs": _manifest.described(self.layout[model.name])
                 if model.name in self.layout
                 else None,

@@ -46,8 +46,12 @@ def run_user_model(
             for name in factored:
                 runs.outputs[name] = (runs.outputs[name].T * factor).T
     for name, values in runs.outputs.items():
-        _fail_unless_finite(runs, values, f"'{name}' is NaN or infinite")
+        _fail_unless_finite(runs, values, _not_finite(name))
     return runs
+
+
+def _not_finite(output: str) -> str:
+    return f"'{output}' is NaN or infinite"
 
 
 def _fail_unless_finite(runs: Runs, values: Array, reason: str) -> None:
@@ -114,6 +118,8 @@ class _Batch:
             returned = guarded_call(self.program, self.supervision, arguments, alone=alone)
         declared = list(self.model.units or ())
         bare = declared[0] if len(declared) == 1 else "value"
+        if alone and returned.keys() == {None} and not np.isfinite(returned[None]).all():
+            raise RunFailed(_not_finite(bare))  # whatever the runs that work give
         named = {bare if name is None else name: values for name, values in returned.items()}
         if missing := [name for name in declared if name not in named]:
             raise RunFailed(

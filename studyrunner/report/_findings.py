@@ -82,7 +82,8 @@ def _output_lines(output: str, index: str | None, summary: Any, limits: Any, ind
     if index:
         own = indices[indices.output == output]
         idle = list(own.parameter[(own.value == 0) & (own.high == 0)])
-        lines.append(f"    drivers: {_drivers(own, _MOST_DRIVERS)}" + (f"; no effect: {listed(idle, 3)}" if idle else ""))
+        lines.append(f"    drivers: {_drivers(own, _MOST_DRIVERS)}")
+        lines[-1] += f"; no effect: {listed(idle, 3)}" if idle else ""
     return lines
 
 

@@ -44,6 +44,8 @@ class Document:
 
     def error(self, path: Path, message: str) -> None:
         self.errors.append(self.fault(path, message))
+        if len(self.errors) >= _caps.ERRORS:
+            self.raise_errors()
 
     def warn(self, path: Path, message: str) -> None:
         self.warnings.append(self.fault(path, message))

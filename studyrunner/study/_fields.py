@@ -123,6 +123,11 @@ class Fields:
         entries = self.reader.mapping(raw, path, field.fields, required)
         if entries is None:
             return None
+        for key in (
+            entries.keys() - required
+        ):  # `null` leaves a key out, but a value that is forgotten does not
+            if entries[key] is None and self.reader.document.typed((*path, key)):
+                del entries[key]
         return {
             key: self.read(value, field.fields[key], (*path, key), (*owner, key))
             for key, value in entries.items()

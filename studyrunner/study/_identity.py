@@ -43,6 +43,7 @@ def _identity(study: Study) -> dict[str, Any]:
         parameters[name] = stated
     described = {
         "parameters": parameters,
+        "combinations": "all" if study.sweep.crossed else "a table's rows",
         "models": {model.name: _model(model) for model in study.models},
         "sampling": {"design": sampling.design, "seed": sampling.seed}
         | ({} if sampling.design in EXTENDABLE_DESIGNS else {"n": sampling.n}),

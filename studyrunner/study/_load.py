@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -136,7 +137,7 @@ def _read(
         sensitivity=sensitivity,
         reliability=reliability,
     )
-    if trial and sweep.count <= _caps.COMBINATIONS:
+    if trial:
         try_models(fields, study)
     if all_models_read and not document.errors:
         parameters.warn_of_unread(frozenset().union(*(model.reads for model in models)))
@@ -171,4 +172,4 @@ def _sample_table(reader: Reader, sampling: Any, declared: dict[str, Any]) -> Ta
 def _words_in(data: Any) -> set[str]:
     if isinstance(data, dict | list):
         return set().union(*map(_words_in, data.values() if isinstance(data, dict) else data))
-    return {data} if isinstance(data, str) and data.isidentifier() else set()
+    return set(re.findall(r"[^\W\d]\w*", data)) if isinstance(data, str) else set()

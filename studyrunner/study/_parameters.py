@@ -1,5 +1,6 @@
 """A study's parameters: named ones, those given in place, and the columns of a table."""
 
+import math
 import re
 from dataclasses import replace
 from typing import Any
@@ -44,6 +45,10 @@ class Parameters:
         self._variations: dict[str, Variation] = {}
         self._unreadable: dict[str, tuple[Fault, ...]] = {}
         self._open: list[str] = []
+        if len(declared) > _caps.NAMED_PARAMETERS:
+            self._refuse(
+                ("parameters",), f"over {_caps.NAMED_PARAMETERS:,} parameters; put constants in place"
+            )
         reader.names.update(declared)
         reader.look_up = self._look_up
         if table:
@@ -109,8 +114,11 @@ class Parameters:
     def _check_name(self, name: str, others: list[str]) -> None:
         if problem := _parameter_name_fault(name, others):
             self.reader.error(self.paths[name], problem)
-        if len(self.uncertain) == _caps.PARAMETERS and isinstance(self._declared.get(name, {}), dict):
-            self.reader.error(self.paths[name], f"over {_caps.PARAMETERS} uncertain parameters; fix some")
+
+    def _refuse(self, path: Path, message: str) -> None:
+        """At once, since reading on could take long."""
+        self.reader.error(path, message)
+        self.reader.document.raise_errors()
 
     def _add_columns(self, file: TableFile) -> None:
         for name in file.table.names:
@@ -138,6 +146,12 @@ class Parameters:
             self.swept[name] = variation.source
         else:
             self.uncertain[name] = variation.source
+        if len(self.uncertain) + len(self.swept) > _caps.PARAMETERS:
+            self._refuse(self.paths[name], f"over {_caps.PARAMETERS} uncertain or swept parameters; fix some")
+        if (count := math.prod(map(len, self.swept.values()))) > _caps.COMBINATIONS:
+            self._refuse(
+                self.paths[name], f"the sweep has {count:,} combinations; keep it to {_caps.COMBINATIONS:,}"
+            )
         return Quantity(Expression(name, frozenset([name])), variation.dimension, variation.typed_unit, name)
 
     def _look_up(self, name: str) -> Quantity:

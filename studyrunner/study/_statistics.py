@@ -19,9 +19,10 @@ def read_sweep(parameters: Parameters) -> Sweep:
             parameters.reader.error(parameters.paths[name], "a sweep cannot join a table; make it a column")
     columns = parameters.tabled or parameters.swept
     sweep = Sweep(dict(sorted(columns.items())), crossed=not parameters.tabled)
-    most = _caps.PROBABILISTIC_COMBINATIONS if parameters.uncertain else _caps.COMBINATIONS
-    if sweep.count > most:
-        message = f"the sweep has {sweep.count:,} combinations; keep it to {most:,}"
+    if parameters.uncertain and sweep.count > (most := _caps.PROBABILISTIC_COMBINATIONS):
+        message = (
+            f"the sweep has {sweep.count:,} combinations, each a probabilistic study; keep it to {most:,}"
+        )
         parameters.reader.error(parameters.paths[next(iter(columns))], message)
     return sweep
 

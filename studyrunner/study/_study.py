@@ -60,7 +60,7 @@ Outputs = Mapping[str, Output]
 Layout = Mapping[str, Outputs]  # by model
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Function:
     """A user's Python function. `files` are by their path from the folder that holds `file`."""
 

@@ -96,3 +96,19 @@ def test_solve_takes_base_units_and_any_script(tmp_path, monkeypatch):
     (tmp_path / "model.py").write_text("def f(ϕ, E): return {'both': [ϕ, E]}", "utf-8")
     study = own({"ϕ": {**UNIT, "min": "20°", "max": "40°"}, "E": "5 MPa"}, model={"vectorized": False})
     assert solve(study) == {"m": {"both": [30, 5000]}}
+
+
+def test_data_read_on_import_is_read_again_by_the_next_run(run, tmp_path):
+    code = (
+        "import pathlib\nK = float(pathlib.Path(__file__).with_name('k.txt').read_text())\ndef f(a, b): "
+        "return K + 0 * a"
+    )
+    for value in (1, 2):
+        (tmp_path / "k.txt").write_text(str(value))
+        assert run(own(PAIR, 64), code, out=f"out{value}").samples().m__value.eq(value).all()
+
+
+def test_a_bare_nan_has_one_reason_whenever_it_comes(run):
+    code = "def f(a, b): return {'sag': a} if a > 0.5 else float('nan')"
+    samples = run(own(PAIR, 64, model={"vectorized": False}), code).samples()
+    assert set(samples.m__status) == {"ok", "'value' is NaN or infinite"}

@@ -68,6 +68,15 @@ def test_extending_reuses_every_run(run, tmp_path, design):
     assert_same_results(extended, run(study, n=2048, out="straight"))
 
 
+def test_models_and_limits_in_another_order_are_the_same_study(run, tmp_path):
+    models = {"m": STUDY["models"]["m"], "k": STUDY["models"]["m"] | {"model_factor": 2}}
+    limits = [{"output": "value", "max": 5}, {"output": "value", "min": -3}]
+    study = STUDY | {"models": models, "limits": limits}
+    run(study, ISHIGAMI)
+    reordered = run(study | {"models": dict(reversed(models.items())), "limits": limits[::-1]}, n=512)
+    assert_same_results(reordered, run(study, n=512, out="straight"))
+
+
 def test_another_study_is_refused_and_nothing_is_touched(run, tmp_path):
     run(STUDY, ISHIGAMI)
     before = contents(tmp_path / "out")

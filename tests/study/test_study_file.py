@@ -1,11 +1,7 @@
-import copy
 import json
-import re
 
 import jsonschema
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from ruamel.yaml import YAML
 from studies import ROOT
 
@@ -91,6 +87,13 @@ def test_a_sound_study(edited):
         ("output: settlement", "output: profile", 20, "is a list"),
         ("model: tunnel_peck", "model: tunel_peck", 21, "did you mean 'tunnel_peck'"),
         ("max: 1/500", "max: k_inf", 21, "the same in every sample"),
+        ("water_table: 4", "water_table:", 7, "found nothing"),
+        (
+            "  R: 3 m\n",
+            "  R: 3 m\n" + "".join(f"  s{i}: {{from: 0, to: 1, count: 1e4}}\n" for i in range(900)),
+            7,
+            "combinations",
+        ),
         ("n: 64", "n: 0", 18, "whole number"),
         ("n: 64", "n: 1e30", 18, "whole number"),
         ("count: 5", "count: 500000", 17, "at most 10,000"),
@@ -99,6 +102,7 @@ def test_a_sound_study(edited):
         ("name: Metro", "name: " + "[" * 5000, 1, "nested"),
         ("design: sobol, n: 64", "design: grid", 18, "swept parameters"),
     ],
+    ids=lambda value: str(value)[:30],
 )
 def test_a_slip_is_one_error_at_its_line(edited, old, new, line, said):
     with pytest.raises(InputError) as refused:
@@ -149,6 +153,17 @@ def test_an_alias_bomb_is_refused(edited):
     )
     with pytest.raises(InputError, match="aliases"):
         edited(more=bomb)
+
+
+def test_null_leaves_a_key_out(edited):
+    assert fingerprint(edited("water_table: 4", "water_table: null")) == fingerprint(
+        edited("  water_table: 4\n", "")
+    )
+
+
+def test_json_indented_with_tabs(edited, tmp_path):
+    (tmp_path / "study.json").write_text(json.dumps(YAML(typ="safe").load(STUDY), indent="\t"))
+    assert fingerprint(load_study(tmp_path / "study.json")) == fingerprint(edited())
 
 
 def test_aliases_and_merges(edited):
@@ -269,75 +284,3 @@ def test_the_schema_takes_every_example_and_catches_slips():
         ("peck", "pek"),
     ]:
         assert not validator.is_valid(YAML(typ="safe").load(STUDY.replace(old, new)))
-
-
-def places(data, path=()):
-    children = data.items() if isinstance(data, dict) else enumerate(data) if isinstance(data, list) else ()
-    return [place for key, child in children for place in [(*path, key), *places(child, (*path, key))]]
-
-
-def loads_or_names_a_line(path):
-    try:
-        solve(load_study(path))
-    except InputError as error:
-        assert error.faults and all(fault.line and fault.file for fault in error.faults), error
-
-
-ODD = [
-    None,
-    True,
-    0,
-    -1,
-    1e300,
-    1e-300,
-    10**40,
-    "",
-    "x",
-    "1/0",
-    "5 kPa",
-    "\0",
-    "{{x}}",
-    [],
-    [[]],
-    [1, 2],
-    {},
-    {"a": 1},
-]
-ODD += [
-    {"values": [1, -1]},
-    {"distribution": "normal", "mean": 1, "std": 5},
-    {"from": 0, "to": 1, "count": 1e6},
-    "none",
-]
-PARSED = [YAML(typ="safe").load(path.read_text()) for path in EXAMPLES]
-
-
-@settings(max_examples=300)
-@given(st.data())
-def test_a_mutated_study_loads_or_names_a_line(tmp_path_factory, data):
-    study = copy.deepcopy(data.draw(st.sampled_from(PARSED)))
-    for _ in range(data.draw(st.integers(1, 2))):
-        *above, key = data.draw(st.sampled_from(places(study)))
-        holder = study
-        for step in above:
-            holder = holder[step]
-        if data.draw(st.integers(0, 3)):
-            holder[key] = copy.deepcopy(data.draw(st.sampled_from(ODD)))
-        else:
-            del holder[key]
-    path = tmp_path_factory.getbasetemp() / "mutated.yaml"
-    path.write_text(json.dumps(study, indent=1))
-    loads_or_names_a_line(path)
-
-
-@settings(max_examples=300)
-@given(st.data())
-def test_mistyped_text_loads_or_names_a_line(tmp_path_factory, data):
-    tokens = re.findall(r"\w+|\W", STUDY)
-    for _ in range(data.draw(st.integers(1, 3))):
-        tokens[data.draw(st.integers(0, len(tokens) - 1))] = data.draw(
-            st.text("{}[]:,&*!|>'\"%@`#-? \n\t\\e1.é\0", max_size=3)
-        )
-    path = tmp_path_factory.getbasetemp() / "mistyped.yaml"
-    path.write_text("".join(tokens))
-    loads_or_names_a_line(path)

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from studyrunner._faults import InputError
-from studyrunner.study import _tables
+from studyrunner.study import _table_source, _table_xlsx, _tables
 from studyrunner.study._tables import read_table
 
 
@@ -215,8 +215,9 @@ def test_several_sheets():
 
 
 def test_limits(monkeypatch):
-    monkeypatch.setattr(_tables, "MAX_BYTES", 100_000)
-    monkeypatch.setattr(_tables, "MAX_ROWS", 10)
+    for module in (_tables, _table_xlsx):
+        monkeypatch.setattr(module, "MAX_BYTES", 100_000)
+    monkeypatch.setattr(_table_source, "MAX_ROWS", 10)
     bomb = repacked(workbook([["E"], [1]]), b"<sheetData>", b"<sheetData>" + b" " * 200_000)
     for data, cause in [(bomb, "unpacks"), (b"1\n" * 11, "10 rows"), (b"1" * 100_001, "larger than")]:
         with pytest.raises(InputError, match=cause):

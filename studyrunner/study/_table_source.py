@@ -1,0 +1,75 @@
+"""What the parts of the table reader share: its limits, and how a cell is told to be a number or a name."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, NoReturn
+
+from studyrunner._faults import Fault, InputError
+
+MAX_BYTES = 100_000_000  # of a file, and of a workbook once unpacked
+MAX_ROWS = 1_000_000
+MAX_COLUMNS = 1_000
+MAX_CELLS = 20_000_000
+HEAD_ROWS = 200  # the header is looked for, and the separator judged, in so many rows
+SIGNS = str.maketrans("−–\u00a0\u202f\u2009’", "--   '", "\u200b\u200e\u200f\ufeff")
+NUMERAL = {
+    mark: rf"[+-]?(?:(?:[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+|[0-9]+)(?:[{mark}][0-9]+)?"
+    rf"|[{mark}][0-9]+|[0-9]+\.(?![0-9]))(?:[eE][+-]?[0-9]+)?"
+    for mark, group in (".,", ",.")
+}
+ANY_NUMBER = re.compile(rf"(?:{NUMERAL['.']}|{NUMERAL[',']}) ?%?")
+ATOM = (
+    r"(?:[kMG]?(?:Pa|N)|[kmg]pa|[kcdmµμ]?m|k?g|Mg|t|s|min|h|d|days?|a|yr|years?|ft|in|[pkt][sc][fi]|lbf?"
+    r"|kips?|bar|deg(?:rees?)?|rad|°|%|‰)(?:\^?-?[123]|[²³])?"
+)
+UNIT = rf"(?:1/)?{ATOM}(?:[/·* ]?{ATOM}){{0,3}}"
+_HEADING = re.compile(rf"(.*?\S) ?(?:\[(.*)\]|\(([^()]*(?:\([^()]*\))?)\)|(?:,| /) ({UNIT}))")
+COMMENT = re.compile(r"[ \t]*#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|#{3,}(?:[,;\t]|$))")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+@dataclass
+class Source:
+    """The file that is being read, and what has been found in it."""
+
+    file: str
+    expected: set[str]
+    separator: str | None = None  # None in a workbook
+    warnings: list[Fault] = field(default_factory=list)
+
+    def refuse(self, message: str, line: int | None = None) -> NoReturn:
+        raise InputError(Fault(message, self.file, line), self.warnings) from None
+
+    def warn(self, message: str, line: int | None = None, column: str | None = None) -> None:
+        self.warnings.append(Fault(message, self.file, line, column))
+
+    def matches(self, cells: Sequence[str]) -> int:
+        return len(self.expected & {heading(cell)[0].casefold() for cell in cells})
+
+    def limit(self, rows: int, columns: int, cells: int) -> None:
+        sizes = (rows, MAX_ROWS, "rows"), (columns, MAX_COLUMNS, "columns"), (cells, MAX_CELLS, "cells")
+        for size, most, what in sizes:
+            if size > most:
+                self.refuse(f"the table has more than the limit of {most:,} {what}; keep only what is needed")
+
+
+def heading(cell: str) -> tuple[str, str | None]:
+    """A column's name and unit."""
+    cell = " ".join(unicodedata.normalize("NFC", cell[:200]).split())
+    if parts := _HEADING.fullmatch(cell):
+        return parts[1].rstrip(","), (parts[2] or parts[3] or parts[4] or "").strip() or None
+    return cell, None
+
+
+def extent(cells: Sequence[str]) -> int:
+    return next((index for index in range(len(cells), 0, -1) if cells[index - 1]), 0)
+
+
+def has_number(cells: Sequence[str]) -> bool:
+    return any(map(ANY_NUMBER.fullmatch, cells))
