@@ -4,7 +4,7 @@ import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from typing import Any
 
-from studyrunner._words import with_unit
+from studyrunner._words import threshold_text
 
 NO_FIGURE = "no figure"
 _SMALL = 1e-3  # a probability below this is written as a power of ten
@@ -85,19 +85,9 @@ def probability_text(row: Any) -> str:
 
 def event(row: Any, above: str = "above", below: str = "below") -> str:
     """What a row of the reliability table gives the probability of: "above 25 mm"."""
-    unit = row.unit if isinstance(row.unit, str) else None
-    is_named = row.limit != f"{row.output} {row.side} {with_unit(row.threshold, unit, 12)}"
-    name = f" ({row.limit})" if is_named else ""
-    return f"{above if row.side == 'max' else below} {threshold_text(row.threshold, unit)}{name}"
-
-
-def threshold_text(value: float, unit: str | None) -> str:
-    """As it was typed; one with endless digits as the fraction that it is, or else to six."""
-    if math.isclose(float(f"{value:.10g}"), value, rel_tol=1e-14):
-        return with_unit(value, unit, 10)
-    if 1e-9 < value < 1 and math.isclose(1 / value, round(1 / value), rel_tol=1e-12):
-        return f"1/{round(1 / value)} {unit or ''}".strip()
-    return with_unit(value, unit)
+    threshold = threshold_text(row.threshold, row.unit if isinstance(row.unit, str) else None)
+    name = "" if row.limit == f"{row.output} {row.side} {threshold}" else f" ({row.limit})"
+    return f"{above if row.side == 'max' else below} {threshold}{name}"
 
 
 def _chance(

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from solvers._declaration import Array
+from studyrunner._words import threshold_text
 from studyrunner.report._canvas import INK, MARKERS, line_style, name_axes, panels, shortened
 from studyrunner.report._digest import MOST_MODELS, Digest, Topic, is_constant
-from studyrunner.report._rounding import threshold_text
 from studyrunner.store._rows import column_name
 
 _DOTS = 900  # in a panel

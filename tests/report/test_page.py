@@ -48,7 +48,8 @@ def test_the_probabilities_are_those_of_the_table(page_of, results_of, name):
     for row, expected in zip(page.rows("limits"), table.itertuples(), strict=True):
         side = {"max": "above", "min": "below"}[expected.side]
         assert row["model"] == expected.model
-        assert row["event"].startswith(f"{expected.output} {side} {expected.threshold:g}")
+        threshold = expected.limit.removeprefix(f"{expected.output} {expected.side} ")
+        assert row["event"] == f"{expected.output} {side} {threshold}"
         assert f"is {row['probability']} (" in page.text("answer")
         if expected.probability:
             assert rounds_to(expected.probability, row["probability"])

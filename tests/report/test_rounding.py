@@ -12,7 +12,6 @@ from studyrunner.report._rounding import (
     index_texts,
     probability_parts,
     probability_text,
-    threshold_text,
 )
 
 
@@ -70,8 +69,3 @@ def test_an_index_is_rounded_to_its_interval(value, half, index):
     assert not read(text)[0] or read(text)[1] > half / 40
     start, end = (read(bound)[0] for bound in interval.split(" to "))
     assert start <= value - half + 1e-13 and value + half - 1e-13 <= end
-
-
-def test_a_threshold_reads_as_it_was_typed():
-    assert [threshold_text(value, "m/m") for value in (1 / 750, 1 / 500)] == ["1/750 m/m", "0.002 m/m"]
-    assert threshold_text(25.0000001, None) == "25.0000001"
