@@ -32,6 +32,15 @@ def build(lock: str, stamp: str) -> None:
         steps = [
             [PYTHON, "-I", "-m", "pip", "install", "-q", "--no-deps", "--require-hashes", "-r", lock],
             [PYTHON, "-I", "-c", link, ROOT],
+            # As pip does for what it installs: Python itself may be told to write no bytecode.
+            [
+                PYTHON,
+                "-I",
+                "-m",
+                "compileall",
+                "-q",
+                *(os.path.join(ROOT, p) for p in ("studyrunner", "solvers")),
+            ],
         ]
         if not (os.path.exists(PYTHON) and os.path.exists(os.path.join(VENV, "bin", "pip"))):
             steps.insert(0, [sys.executable, "-I", "-m", "venv", "--clear", VENV])

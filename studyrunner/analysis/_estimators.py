@@ -12,7 +12,7 @@ from studyrunner.analysis._tally import Sums, Tally, block_rows
 from studyrunner.sampling._plan import Plan
 
 # An output whose range is this small beside its size varies by rounding alone.
-_ROUNDING = 1e-11
+ROUNDING = 1e-11
 _FEWEST_BLOCKS = 8
 
 Estimator = Callable[[Sums], Array]
@@ -44,7 +44,7 @@ class Statistics:
             variance = np.where(self.min < self.max, np.maximum(squares - total**2 / self.count, 0), 0)
             self.std = np.sqrt(variance / (self.count - 1))
             size = np.maximum(-self.min, self.max)
-            is_rounding = (self.max - self.min <= _ROUNDING * size) | (self.blocks["signal"].sum(axis=0) == 0)
+            is_rounding = (self.max - self.min <= ROUNDING * size) | (self.blocks["signal"].sum(axis=0) == 0)
             self.constant = is_rounding & (self.count > 1)
 
     def estimators(self) -> dict[str, Estimator]:
@@ -66,10 +66,10 @@ class Statistics:
             return Interval(*[self._for_all_factors(index, None)] * 3)
         estimator = self.estimators()[index]
         sums = {key: values for key, values in self.blocks.items() if key not in ("min", "max")}
-        total = {key: values.sum(axis=0, keepdims=True) for key, values in sums.items()}
         full = sums["rows"] == block_rows(self.n)
         blocks = int(full.sum())
         with np.errstate(all="ignore"):
+            total = {key: values.sum(axis=0, keepdims=True) for key, values in sums.items()}
             value = estimator(total)[0]
             half = np.full_like(value, np.nan)
             if blocks >= _FEWEST_BLOCKS:
@@ -112,7 +112,7 @@ class Statistics:
         """The mean over all runs of the design, less the pilot. SALib centres the output on it."""
         sensitivity = self.plan.study.sensitivity
         factors, pairs = len(sensitivity.factors), sums["pairs"][:, None]
-        if sensitivity.second_order:
+        if "back_change" in sums:
             total = (
                 (factors + 1) * sums["pair_sum"]
                 + sums["change"].sum(axis=1)

@@ -39,7 +39,9 @@ class Conclusions:
 
     def _texts(self, counted: Counter[str]) -> list[str]:
         return [
-            text if count >= self.cases else f"{text} (in {count} of {self.cases} combinations)"
+            text
+            if count >= self.cases
+            else f"{text.removesuffix('.')} (in {count} of {self.cases} combinations)"
             for text, count in counted.items()
         ]
 

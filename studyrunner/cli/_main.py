@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs when it runs, so that `--help` answers at once."""
 
+import gc
 import json
 import os
 import signal
@@ -236,4 +237,7 @@ def main() -> NoReturn:
     # Also where a shell has started us in the background with SIGINT ignored.
     signal.signal(signal.SIGINT, _interrupt)
     signal.signal(signal.SIGTERM, _interrupt)
-    sys.exit(_exit_status())
+    gc.set_threshold(100_000)  # collecting while libraries are imported costs a fifth of that time
+    status = _exit_status()
+    gc.freeze()  # and collecting them at exit half a second
+    sys.exit(status)

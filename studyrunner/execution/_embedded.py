@@ -4,6 +4,7 @@ The workers are started directly rather than by dask's nanny. They can then impo
 driver reads the study, need no `__main__` guard in a user's script, and end with the driver however it dies.
 """
 
+import gc
 import logging
 import os
 import signal
@@ -125,6 +126,7 @@ def main() -> None:
     """A worker's process."""
     pipe = os.fdopen(os.dup(0), "rb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # a model that reads its input must not wait on the driver
+    gc.disable()  # while importing
     try:
         import asyncio
 
@@ -135,6 +137,8 @@ def main() -> None:
         from studyrunner.execution._cluster import quiet_dask
 
         quiet_dask()
+        gc.freeze()
+        gc.enable()
         address, _, scratch = pipe.readline().decode().rstrip("\n").partition(" ")
         if not address:
             return

@@ -12,9 +12,9 @@ import numpy as np
 from solvers._declaration import Array
 from studyrunner._results import Results
 from studyrunner._words import with_unit
-from studyrunner.analysis._estimators import _ROUNDING
+from studyrunner.analysis._estimators import ROUNDING
 from studyrunner.analysis._sensitivity import RANKING
-from studyrunner.report._findings import _leading_outputs
+from studyrunner.report._findings import leading_outputs
 from studyrunner.store._rows import column_name
 
 MOST_TOPICS = 4  # that are drawn; the tables have the rest
@@ -55,7 +55,7 @@ def labelled(name: str, unit: str | None) -> str:
 
 def is_constant(low: float, high: float) -> bool:
     """Whether values between these differ by rounding alone."""
-    return high - low <= _ROUNDING * max(abs(low), abs(high))
+    return high - low <= ROUNDING * max(abs(low), abs(high))
 
 
 class Digest:
@@ -74,7 +74,7 @@ class Digest:
         limits = self.results.reliability[["model", "output"]].drop_duplicates()
         given: dict[tuple[str, str | None], list[str]] = defaultdict(list)
         for model, entry in self.manifest["models"].items():
-            for output in _leading_outputs(entry, limits[limits.model == model]):
+            for output in leading_outputs(entry, limits[limits.model == model]):
                 given[output, entry["outputs"][output]["unit"]].append(model)
         limited = set(limits.output)
         topics = [Topic(*key, tuple(models)) for key, models in given.items()]

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from studyrunner._results import Results
-from studyrunner._words import counted, listed, printable, share, threshold_text
+from studyrunner._words import counted, listed, printable, threshold_text
 from studyrunner.analysis._sensitivity import RANKING
-from studyrunner.report._rounding import figure, probability_text
+from studyrunner.report._rounding import figure, probability_parts, probability_text
 from studyrunner.study._format import USER_MODELS
 
 _MOST_OUTPUTS = 4
@@ -44,7 +44,7 @@ def findings(results: Results) -> str:
             else ""
         )
         lines.append(f"{model}{caveat}")
-        outputs = _leading_outputs(entry, own[1])
+        outputs = leading_outputs(entry, own[1])
         if not outputs:
             lines.append("  gives only lists; see summary.parquet")
         elif swept:
@@ -61,7 +61,7 @@ def findings(results: Results) -> str:
     return printable("\n".join(lines))
 
 
-def _leading_outputs(entry: dict[str, Any], limits: Any) -> list[str]:
+def leading_outputs(entry: dict[str, Any], limits: Any) -> list[str]:
     scalars = [name for name, output in entry["outputs"].items() if output["entries"] is None]
     shown = scalars[: _MOST_OUTPUTS if entry["method"] in USER_MODELS else 1]
     return list(dict.fromkeys([*shown, *limits.output]))
@@ -124,7 +124,7 @@ def _sweep_lines(
         cells = [f"{row[column]:.6g}" for column in swept]
         cells.append("failed" if math.isnan(row["mean"]) else f"{figure(row['mean'])}{unit}")
         cells += [] if is_plain else [f"{figure(row.p05)} to {figure(row.p95)}"]
-        cells += [_brief_probability(limit) for limit in own_limits.drop_duplicates("limit").itertuples()]
+        cells += [probability_parts(limit)[0] for limit in own_limits.drop_duplicates("limit").itertuples()]
         table.append(
             cells + ([] if indices.empty else [_drivers(own_indices[own_indices.output == output], 1)])
         )
@@ -142,9 +142,3 @@ def _sweep_heading(results: Results, column: str) -> str:
     name = column.removeprefix("sweep_")
     unit = results._study.parameters[name].unit
     return f"{name} [{unit}]" if unit else name
-
-
-def _brief_probability(limit: Any) -> str:
-    return (
-        share(limit.probability) if 0 < limit.probability < 1 else probability_text(limit).partition(" (")[0]
-    )

@@ -30,7 +30,6 @@ def _resource(name: str) -> str:
     return files("studyrunner.report").joinpath(name).read_text("utf-8")
 
 
-# Compiled on import, which a run does while its workers compute.
 _TEMPLATE = jinja2.Environment(
     autoescape=True, undefined=jinja2.StrictUndefined, lstrip_blocks=True, finalize=_as_text
 ).from_string(

@@ -86,8 +86,10 @@ class Fields:
             and not self.reader.possible(quantity.value, field, path)
         ):
             return None
-        if quantity.parameter and field:
-            self.parameters.uses.setdefault(quantity.parameter, {})[".".join(owner)] = field.unit
+        if quantity.parameter:
+            self.parameters.uses.setdefault(quantity.parameter, {})[".".join(owner)] = (
+                field.unit if field else None
+            )
         if field:
             self._doubt(quantity, field, path)
         return quantity.value

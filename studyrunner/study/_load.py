@@ -61,7 +61,8 @@ def _as_json(study: Mapping[str, Any]) -> bytes:
         raise TypeError(f"found a {type(value).__name__}; {advice}")
 
     try:
-        return json.dumps(study, default=plain, ensure_ascii=False, indent=1).encode()
+        text = json.dumps(study, default=plain, ensure_ascii=False, indent=1)
+        return re.sub(r"\n {3,}", " ", text).encode()  # a line for each entry of a section
     except (TypeError, ValueError, RecursionError) as error:
         raise InputError(f"the study is not plain data: {error}") from None
 

@@ -39,7 +39,9 @@ class Parameters:
         self.tabled: dict[str, Array] = {}
         self.fixed: dict[str, float | Expression] = {}
         self.read: set[str] = set()
-        self.uses: dict[str, dict[str, str]] = {}  # parameter: field that is just it: that field's unit
+        self.uses: dict[
+            str, dict[str, str | None]
+        ] = {}  # parameter: field that is just it: that field's unit
         self._declared = declared
         self._quantities: dict[str, Quantity | None] = {}
         self._variations: dict[str, Variation] = {}
@@ -96,7 +98,7 @@ class Parameters:
         for name in sorted(self._quantities):
             quantity, variation = self._quantities[name], self._variations.get(name)
             assert quantity is not None
-            units = set(self.uses.get(name, {}).values())
+            units = {unit for unit in self.uses.get(name, {}).values() if unit is not None}
             if isinstance(quantity.dimension, tuple):
                 unit = base_unit(quantity.dimension)
             else:

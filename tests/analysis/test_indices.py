@@ -162,6 +162,20 @@ def test_second_order(run):
     assert pairs.value.to_numpy() == pytest.approx(theirs[np.triu_indices(3, 1)], abs=1e-10)
 
 
+def test_a_model_that_reads_nothing_uncertain_is_run_once_for_each_sample(run):
+    sensitivity = {"method": ["sobol", "shapley", "morris", "pawn"], "second_order": True}
+    results = run(
+        own({"a": UNIT, "b": UNIT, "k": 2}, 16, reads="k", sensitivity=sensitivity), "def f(k): return k"
+    )
+    assert results.manifest["counts"]["runs"] == 16 and results.sensitivity.value.isna().all()
+
+
+@pytest.mark.parametrize("n", [1, 4])
+def test_a_handful_of_samples_gives_no_indices(run, n):
+    results = run(own(ISHIGAMI_PARAMETERS, n), ISHIGAMI)
+    assert results.sensitivity.value.isna().all() and "too few samples" in results.warnings[0]
+
+
 def test_groups(run):
     results = run(own(ISHIGAMI_PARAMETERS, N, sensitivity={"groups": {"outer": ["c", "a"]}}), ISHIGAMI)
     middle = ISHIGAMI_EXACT["S1"][1]

@@ -28,8 +28,10 @@ parameters:
   w: {values: [1, 2]}
   e: a + 2 m * b
 models:
-  mine: {method: python, function: "model.py:f", inputs: {x: e, y: d}, outputs: {settlement: mm}, model_factor: c}
-  loss: {method: volume_loss, depth: 20 + e, radius: w, volume_loss: 1 %, trough_width: 0.5, points: [[0, 0], [5, 0]]}
+  mine: {method: python, function: "model.py:f", inputs: {x: e, y: d},
+         outputs: {settlement: mm}, model_factor: c}
+  loss: {method: volume_loss, depth: 20 + e, radius: w, volume_loss: 1 %, trough_width: 0.5,
+         points: [[0, 0], [5, 0]]}
 sampling: {design: monte_carlo, n: 16, seed: 3, tolerance: 0.5, max_n: 32}
 sensitivity: {method: [sobol, shapley, pawn], second_order: true, groups: {g: [a, b]}}
 correlations: [{between: [a, b], rank: 0.5}]
