@@ -131,8 +131,9 @@ class Method:
         failed = np.zeros(size, dtype=bool)
         for failure in impossible:
             failed |= failure.rows
+        # Lists keep the samples contiguous, as solvers and statistics both have them.
         outputs = {
-            name: np.empty((size, len(next(iter(columns.values())))) if columns else size)
+            name: np.empty((len(next(iter(columns.values()))), size) if columns else size).T
             for name, columns in self.layout(map_arrays(inputs, lambda array: array[0])).items()
         }
         failures: dict[tuple[str, Path], Mask] = {}
@@ -182,7 +183,7 @@ class Method:
                 values = values * factor
             if not (finite := np.isfinite(values)).all():
                 batch.fail(~finite, f"{name} is not a finite number: look for an extreme input", ())
-            _store(target, rows, values)
+            target[rows] = np.transpose(values)
 
     def _point_faults(self, inputs: Inputs) -> Iterator[Remark]:
         if "points" in inputs:
@@ -220,16 +221,6 @@ class Method:
                 f"[{x:.4g}, {y:.4g}], but at most {seen:.3g} mm at the points, and the results are for the "
                 "points alone. Add that point if the peak matters",
             )
-
-
-def _store(target: Array, rows: Any, values: Value) -> None:
-    """Put values whose last axis is the sample into an array whose first is."""
-    if target.ndim == 1 or values.shape[1] % 512:
-        target[rows] = np.transpose(values)
-        return
-    # Lines of such a length share their cache sets, and reading across all at once is four times slower.
-    for first in range(0, len(values), 8):
-        target[rows, first : first + 8] = values[first : first + 8].T
 
 
 def _is_given(inputs: Any, path: Path) -> bool:

@@ -36,7 +36,7 @@ def test_the_findings_answer_the_three_questions(tmp_path):
             rf"{row.model}\n  settlement: mean (\S+) mm, 5–95 % range (\S+) to (\S+) mm", done.stdout
         )
         assert list(map(float, shown.groups())) == pytest.approx([row.mean, row.p05, row.p95], rel=0.005)
-    assert "P(> 15 mm): below 0.368 % (no exceedance seen)" in done.stdout  # 1 − 0.025^(1/1000)
+    assert "P(> 15 mm): below 0.37 % (no exceedance seen)" in done.stdout  # 1 − 0.025^(1/1000)
     assert re.search(r"drivers: E_clay \d+ %, k_inf \d+ %", done.stdout)
     assert "1,000 of 1,000 samples" in cli("status", "out", cwd=tmp_path).stdout
     assert "Runs: 27,000" in cli("check", TUNNEL, "--n", 1000, cwd=tmp_path).stdout

@@ -70,7 +70,7 @@ class TestEveryMethod:
             assert (columns is None) == (method.outputs[name].along is None)
             assert set(columns or ()) <= {"x", "y", "time", "depth", "stage"}
             assert {values.shape} == ({(SIZE, len(c)) for c in columns.values()} if columns else {(SIZE,)})
-            assert values.flags.c_contiguous and np.isfinite(values).all()
+            assert np.isfinite(values).all()
 
     def test_a_row_is_the_same_to_the_last_bit_in_any_batch(self, method, inputs):
         whole = method.run(inputs, SIZE)

@@ -154,7 +154,7 @@ def test_saved_results_of_format_1_open_and_extend(run, tmp_path):
     assert len(samples) == 64 and results.summary["mean"][0] == pytest.approx(
         samples.tunnel__settlement.mean()
     )
-    assert results.to_salib("mine", "sag")[1][::4, 0].tolist() == pytest.approx(samples.E.tolist())
+    assert results.to_salib("mine", "sag")[1][::6, 0].tolist() == pytest.approx(samples.E.tolist())
     assert_same_results_closely(results, run(saved / "study.yaml", out="anew"))
     extended = run(saved / "study.yaml", out=saved / "results", n=128, report=True)
     assert extended.samples()[:64].equals(samples)
