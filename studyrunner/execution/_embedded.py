@@ -7,6 +7,7 @@ driver reads the study, need no `__main__` guard in a user's script, and end wit
 import gc
 import logging
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -142,7 +143,8 @@ def main() -> None:
         address, _, scratch = pipe.readline().decode().rstrip("\n").partition(" ")
         if not address:
             return
-        threading.Thread(target=_exit_with_driver, args=[pipe], daemon=True).start()
+        tempfile.tempdir = scratch  # so that the folders of runs that are cut short go with it
+        threading.Thread(target=_exit_with_driver, args=[pipe, scratch], daemon=True).start()
         dask.config.set({"distributed.worker.profile.enabled": False, "distributed.worker.http.routes": []})
         sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
 
@@ -158,8 +160,9 @@ def main() -> None:
     os._exit(0)
 
 
-def _exit_with_driver(pipe: BinaryIO) -> None:
+def _exit_with_driver(pipe: BinaryIO, scratch: str) -> None:
     pipe.read()
+    shutil.rmtree(scratch, ignore_errors=True)
     _end_group(os.getpid())
     os._exit(0)
 

@@ -23,7 +23,7 @@ from studyrunner.execution._embedded import LOOPBACK
 _DASHBOARD = f"{LOOPBACK}:0"
 _WORK_FOR_A_JOB = 10.0  # seconds of it, for each thread, are worth asking for one more
 _IDLE = 30.0  # seconds after which an adaptive cluster gives a job back
-_RESTART = 5.0  # seconds in which a job's nanny would have brought a dead worker back
+_RESTART = 12.0  # seconds in which a job's nanny would have brought a dead worker back
 _ASK_QUEUE_EVERY = 10.0
 _MOST_BARREN_JOBS = 3  # for each of the size, in a row
 

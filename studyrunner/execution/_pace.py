@@ -10,7 +10,7 @@ _GROWTH = 16  # the first rows can be cheaper than the rest
 
 class Pace:
     def __init__(self, first_rows: int) -> None:
-        self.first_rows = first_rows
+        self._first_rows = first_rows
         self._recent: deque[tuple[int, float]] = deque(maxlen=8)
         self._began = time.monotonic()
 
@@ -19,12 +19,12 @@ class Pace:
 
     def seconds(self, rows: int) -> float:
         if not self._recent:  # the first task has taken at least this long
-            return rows * (time.monotonic() - self._began) / self.first_rows
+            return rows * (time.monotonic() - self._began) / self._first_rows
         return rows * sum(seconds for _, seconds in self._recent) / sum(rows for rows, _ in self._recent)
 
     def rows(self, left: int, threads: int) -> int:
         if not self._recent:
-            return self.first_rows
+            return self._first_rows
         each = max(self.seconds(1), 1e-9)
         fair_share = max(left / (4 * max(threads, 1)), _SHORTEST / each)
         return max(int(min(_TARGET / each, fair_share, _GROWTH * max(rows for rows, _ in self._recent))), 1)

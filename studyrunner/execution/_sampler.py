@@ -20,13 +20,13 @@ from studyrunner.study._study import Command, Model
 
 FIRST_ROWS = 32
 _CHUNK_BYTES = 24_000_000
-_CHUNK_ROWS = 2**18
 
 
 class Sampler:
     def __init__(self, session: Session, job: Job, pool: Pool) -> None:
         self._session, self._job, self._pool, self._study = session, job, pool, job.study
-        self._pace = Pace(FIRST_ROWS if not any(model.program for model in job.study.models) else 1)
+        self._has_programs = any(model.program for model in job.study.models)
+        self._pace = Pace(1 if self._has_programs else FIRST_ROWS)
         self._gaps: deque[Chunk] = deque()
         self._held: list[tuple[ChunkTask, list[Piece]]] = []
         self._runs_per_row = runs_per_sample(job.study)
@@ -66,15 +66,12 @@ class Sampler:
         if is_on_trial and self._gaps[0].start >= FIRST_ROWS:  # the first rows of every case come first
             self._gaps.rotate(-next((i for i, gap in enumerate(self._gaps) if gap.start < FIRST_ROWS), 0))
         gap = self._gaps.popleft()
-        if len(session.layout) < len(self._study.models) or (is_on_trial and self._pace.first_rows == 1):
+        # Until a user's model has worked, neither its outputs nor its cost are known.
+        if len(session.layout) < len(self._study.models) or (is_on_trial and self._has_programs):
             rows = 1 if self._study.uncertain else min(self._pace.rows(gap.rows, 1), FIRST_ROWS)
         else:
-            rows = self._pace.rows(self._rows_left(), self._pool.threads)
-            rows = min(
-                rows,
-                max(_CHUNK_BYTES // bytes_per_sample(self._job.plans, session.layout, in_memory=True), 1),
-                _CHUNK_ROWS,
-            )
+            fitting = _CHUNK_BYTES // bytes_per_sample(self._job.plans, session.layout, in_memory=True)
+            rows = min(self._pace.rows(self._rows_left(), self._pool.threads), max(fitting, 1))
         if is_on_trial and gap.start < FIRST_ROWS:
             rows = min(rows, FIRST_ROWS - gap.start)
         if rows < gap.rows:

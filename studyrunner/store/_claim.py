@@ -21,7 +21,7 @@ from studyrunner._faults import InputError, RunError
 from studyrunner.store._folder import WORK, Folder
 
 _CLAIMS = f"{WORK}/claims"
-_BEAT = 3.0  # seconds
+_BEAT = 1.5  # seconds
 SILENCE = 30.0  # after which a driver on another machine counts as dead
 _LONG_AGO = 600.0  # more than two machines' clocks should differ
 

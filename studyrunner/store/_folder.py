@@ -109,6 +109,11 @@ class Folder:
                 self._fs.pipe_file(self.path(name), content, mode="create")
         except FileExistsError:
             return False
+        except OSError:
+            if self.is_local:  # a full disk leaves it empty
+                with suppress(OSError):
+                    os.remove(self.path(name))
+            raise
         return True
 
     def sizes(self, folder: str = "") -> dict[str, int]:

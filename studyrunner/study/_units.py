@@ -37,7 +37,7 @@ _FACTORS: dict[Dimension, dict[str, float]] = {
     | {"psf": _PSF, "ksf": 1e3 * _PSF, "tsf": 2e3 * _PSF, "psi": 144 * _PSF, "ksi": 144e3 * _PSF},
     UNIT_WEIGHT: {"pcf": _PSF / _FOOT, "kcf": 1e3 * _PSF / _FOOT},
     ANGLE: {"° º deg degree degrees": 1, "rad": 180 / math.pi},
-    TIME: {"s sec second seconds": _DAY / 86400, "min minute minutes": _DAY / 1440}
+    TIME: {"ms": _DAY / 86400e3, "s sec second seconds": _DAY / 86400, "min minute minutes": _DAY / 1440}
     | {"h hour hours": _DAY / 24, "d day days": _DAY, "week weeks": 7 * _DAY}
     | {"month months": 1 / 12, "a yr year years": 1},
 }
