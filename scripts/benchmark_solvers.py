@@ -1,6 +1,6 @@
 """Time the built-in solvers: against plain scalar loops, against a bare np.exp, and as the problem grows.
 
-Run it with the project's environment:  .venv/bin/python scripts/benchmark_solvers.py
+Run it as:  scripts/benchmark solvers
 """
 
 import runpy

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import shutil
 import statistics
 import subprocess
@@ -14,6 +15,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import psutil
@@ -43,7 +45,7 @@ def measure(*command: object) -> Measured:
     def watch(process: psutil.Process) -> None:
         nonlocal peak
         family, looks = [process], 0
-        while not ended.wait(0.05):
+        while not ended.wait(0.05 if looks < 200 else 0.5):  # looking takes time from busy cores
             with suppress(psutil.Error):
                 if (looks := looks + 1) % 5 == 1:
                     family = [process, *process.children(recursive=True)]
@@ -84,7 +86,7 @@ def g_study(folder: Path, outputs: int = 1) -> Path:
 
 
 def peers(folder: Path) -> None:
-    """The g-function against SALib and OpenTURNS (about 15 minutes)."""
+    """The g-function against SALib and OpenTURNS (about 10 minutes)."""
     for power, outputs in ((17, 1), (20, 1), (14, 101)):
         own = ours(g_study(folder, outputs), folder / "out", "--n", 2**power)
         table = studyrunner.open_results(folder / "out").sensitivity
@@ -122,15 +124,13 @@ def huge(folder: Path) -> None:
 
 def workers(folder: Path) -> None:
     """One worker against two on a study of about a minute, and the solvers' share of a worker's time."""
-    study, n = CONFIGS / "embankment.yaml", 2**16
+    study, n = CONFIGS / "embankment.yaml", 2**19
     one, two = (ours(study, folder / "out", "--n", n, "--workers", count, repeats=1) for count in (1, 2))
     print(f"one worker {one}\ntwo        {two}\n{one.seconds / two.seconds:.2f} times as fast")
     print(f"the solver takes {_solver_share(study):.0%} of a task's time")
 
 
 def _solver_share(file: Path) -> float:
-    from unittest.mock import patch
-
     from solvers._method import Method
     from studyrunner.execution._calls import Supervision
     from studyrunner.execution._chunk_task import ChunkTask
@@ -165,6 +165,7 @@ def busy(folder: Path) -> None:
     study = write_study(folder, "sleep.py:f", 2, vectorized=False)
     loopback: dict[str, Any] = dict.fromkeys(("dashboard_address", "worker_dashboard_address"), "127.0.0.1:0")
     with (
+        patch.dict(os.environ),  # dask sets MALLOC_TRIM_THRESHOLD_ there, which would slow the later parts
         LocalCluster(n_workers=4, threads_per_worker=threads // 4, host="127.0.0.1", **loopback) as cluster,
         Client(cluster) as client,
     ):

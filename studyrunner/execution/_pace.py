@@ -3,7 +3,8 @@
 import time
 from collections import deque
 
-_TARGET = 1.5  # seconds: what a kill may lose, against a few milliseconds of overhead
+_TARGET = 2.5  # seconds: what a kill may lose, against some milliseconds of overhead
+_DRIVER_TIME = 0.015  # for each task; on a large cluster tasks grow, so that the driver keeps up
 _SHORTEST = 0.1  # a shorter task is not worth splitting off to balance the end
 _GROWTH = 16  # the first rows can be cheaper than the rest
 
@@ -27,4 +28,5 @@ class Pace:
             return self._first_rows
         each = max(self.seconds(1), 1e-9)
         fair_share = max(left / (4 * max(threads, 1)), _SHORTEST / each)
-        return max(int(min(_TARGET / each, fair_share, _GROWTH * max(rows for rows, _ in self._recent))), 1)
+        target = max(_TARGET, threads * _DRIVER_TIME)
+        return max(int(min(target / each, fair_share, _GROWTH * max(rows for rows, _ in self._recent))), 1)
