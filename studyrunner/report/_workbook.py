@@ -1,6 +1,6 @@
 """An xlsx file written from Arrow's batches.
 
-openpyxl makes a Python object of each cell, which is slow for a million rows, and drops a number's last digit.
+openpyxl makes a Python object of each cell, which is slow, and drops a number's last digit.
 """
 
 import zipfile
