@@ -86,6 +86,9 @@ class Document:
         remedy = "check the indentation and brackets, and quote text that holds a colon"
         if r"\t" in problem:
             remedy = "indent with spaces, not tabs"
+        elif found := re.search(r"(?:^ *|:)\xa0", self._text, re.MULTILINE):
+            line = self._text.count("\n", 0, found.end()) + 1
+            remedy = "this line has a non-breaking space; type a plain one"
         return self._refusal(line, f"not valid YAML: {problem}; {remedy}")
 
     def _node(self, event: Any, stream: Iterator[Any], path: Path) -> Any:

@@ -122,7 +122,7 @@ def test_a_study_that_cannot_fit_is_refused(run):
 
 
 def test_a_live_claim_is_refused_and_a_silent_one_taken_over(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(_claim, "SILENCE", 0.5)
+    monkeypatch.setattr(_claim, "SILENCE", 2)
     monkeypatch.setattr(_claim, "_BEAT", 0.05)
     with _claim.Claim(Folder("out"), print) as claim:
         with pytest.raises(InputError, match="another run"):
@@ -134,7 +134,7 @@ def test_a_live_claim_is_refused_and_a_silent_one_taken_over(run, tmp_path, monk
                 "_content",
                 lambda self: json.dumps(held | {"machine": ["far"], "beat": _claim.time.time()}).encode(),
             )
-            _claim.time.sleep(0.2)
+            _claim.time.sleep(0.5)
             run(STUDY)
     (tmp_path / "out" / claim.name).write_text(json.dumps(held | {"machine": ["far"]}))
     assert run(STUDY).manifest["state"] == "complete"

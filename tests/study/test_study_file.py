@@ -94,6 +94,7 @@ def test_a_sound_study(edited):
             7,
             "combinations",
         ),
+        ("name: Metro", "name:\xa0Metro", 1, "non-breaking space"),
         ("n: 64", "n: 0", 18, "whole number"),
         ("n: 64", "n: 1e30", 18, "whole number"),
         ("count: 5", "count: 500000", 17, "at most 10,000"),
