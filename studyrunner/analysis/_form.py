@@ -12,7 +12,8 @@ from typing import Literal
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from studyrunner.analysis._limit_state import NOISE, Array, Estimate, LimitState, Margin, OutOfRuns
+from solvers._declaration import Array
+from studyrunner.analysis._limit_state import NOISE, Estimate, LimitState, Margin, OutOfRuns
 
 REACH = 8.0  # standard deviations: Φ(−8) is 6e-16, and Φ(8) about the last that a float tells from 1
 STEP = 0.01  # of the central differences, and the width to which a root is bracketed

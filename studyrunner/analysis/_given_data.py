@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri, stdtrit
 
-Array: TypeAlias = NDArray[np.float64]
+from solvers._declaration import Array
+
 Classes: TypeAlias = NDArray[np.intp]
 
 DELTA_ROWS = 2**16

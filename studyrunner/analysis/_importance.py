@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
+from solvers._declaration import Array
 from studyrunner.analysis._form import Search
 from studyrunner.analysis._limit_state import (
-    Array,
     Estimate,
     LimitState,
     Margin,

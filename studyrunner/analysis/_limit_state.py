@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtri
 
-Array: TypeAlias = NDArray[np.float64]
+from solvers._declaration import Array
+
 Margin: TypeAlias = Callable[[Array], Array]
 
 NOISE = 1e-8  # margins closer than this, relatively, count as equal

@@ -17,10 +17,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betaincinv, gammaincinv, log_ndtr, stdtrit
 
+from solvers._declaration import Array
 from studyrunner.analysis._form import REACH, Point, Search
 from studyrunner.analysis._limit_state import (
     NOISE,
-    Array,
     Estimate,
     LimitState,
     Margin,

@@ -16,13 +16,13 @@ from studyrunner._faults import Fault, InputError, RunError
 from studyrunner._version import __version__
 from studyrunner._words import printable
 from studyrunner.cli import _report
+from studyrunner.cli._report import ResultsFolder
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
 )
 
 StudyFile = Annotated[str, typer.Argument(metavar="STUDY", help="The study file.")]
-ResultsFolder = Annotated[str, typer.Argument(metavar="DIR", help="The results folder, or its URL.")]
 SampleCount = Annotated[
     int | None, typer.Option("--n", min=1, help="Number of samples, instead of the study's.")
 ]

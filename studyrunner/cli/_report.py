@@ -9,7 +9,7 @@ import typer
 from studyrunner._faults import InputError
 from studyrunner._words import listed, printable
 
-_Folder = Annotated[str, typer.Argument(metavar="DIR", help="The results folder, or its URL.")]
+ResultsFolder = Annotated[str, typer.Argument(metavar="DIR", help="The results folder, or its URL.")]
 
 
 class PlotFormat(StrEnum):
@@ -18,7 +18,7 @@ class PlotFormat(StrEnum):
 
 
 def report(
-    folder: _Folder,
+    folder: ResultsFolder,
     plots: Annotated[
         str | None, typer.Option(metavar="FOLDER", help="Also write each plot as a file in this folder.")
     ] = None,
@@ -50,7 +50,7 @@ def report(
 
 
 def export(
-    folder: _Folder, file: Annotated[str, typer.Argument(metavar="FILE", help="Ends in .xlsx or .csv.")]
+    folder: ResultsFolder, file: Annotated[str, typer.Argument(metavar="FILE", help="Ends in .xlsx or .csv.")]
 ) -> None:
     """Write the tables and samples as a workbook, or as CSV files."""
     from studyrunner._results import Results

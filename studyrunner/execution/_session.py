@@ -173,8 +173,7 @@ class Session:
 
     def check_room(self) -> None:
         if problem := self.room_fault(self.ledger.n):
-            kind = InputError if self.ledger.rows else Hopeless
-            raise kind(replace(self.study.places["sampling"], message=problem))
+            raise InputError(replace(self.study.places["sampling"], message=problem))
 
     def interrupt(self, error: BaseException) -> None:
         with suppress(Exception):  # a full disk, say: without a live claim, "running" reads as interrupted

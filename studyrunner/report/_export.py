@@ -20,6 +20,7 @@ from studyrunner._results import Results
 from studyrunner._words import printable
 from studyrunner.report import _workbook
 from studyrunner.report._whole_files import whole_files
+from studyrunner.store._rows import column_name
 from studyrunner.store._tables import table_file
 
 _TABLES = ("summary", "sensitivity", "reliability", "design_points", "points")
@@ -101,7 +102,7 @@ def _samples(results: Results, *, with_lists: bool = True) -> _Sheet:
     with results._folder.open(files[0]) as file:
         fields = [field for field in pq.read_schema(file) if with_lists or not pa.types.is_list(field.type)]
     entries = {
-        f"{model}__{name}": range(output["entries"])
+        column_name(model, name): range(output["entries"])
         for model, entry in results.manifest["models"].items()
         for name, output in (entry["outputs"] or {}).items()
         if output["entries"] is not None

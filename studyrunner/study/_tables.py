@@ -1,6 +1,5 @@
 """The one reader of tables: CSV, TSV and xlsx, as people and spreadsheets save them."""
 
-import difflib
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from studyrunner._faults import Fault, InputError
+from studyrunner._words import nearest
 from studyrunner.study._table_columns import PROOF, Column, read_column
 from studyrunner.study._table_csv import csv_rows
 from studyrunner.study._table_source import (
@@ -77,10 +77,9 @@ class DataTable:
         elif not self.names:
             message = f"there is no column {name!r}: the table has no header; add a row of column names"
         else:
-            folded = {known.casefold(): known for known in self.names}
-            near = difflib.get_close_matches(name.casefold(), folded, n=1)
+            near = nearest(name, self.names)
             message = f"there is no column {name!r}; the columns are {', '.join(map(repr, self.names))}"
-            message += f". Did you mean {folded[near[0]]!r}?" if near else ""
+            message += f". Did you mean {near!r}?" if near else ""
         raise InputError(Fault(message, self.file, self.header_line), self.warnings)
 
 
