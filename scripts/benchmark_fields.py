@@ -14,8 +14,8 @@ import numpy as np
 
 from solvers.core import Batch, Ground, LayerFields, PlanPoints
 from solvers.mechanics import factorised
+from studyrunner.reading import load_study
 from studyrunner.sampling import SampleBlock
-from studyrunner.study import load_study
 
 FIELD = {"cov": 0.4, "vertical_scale": 2, "horizontal_scale": 20}
 FOOTING = {"shape": "rectangle", "width": 2, "length": 2, "pressure": "q"}

@@ -18,15 +18,15 @@ from scipy.stats import qmc
 
 from solvers.core import Array
 from studyrunner import load_study
-from studyrunner.analysis import Conclusions, ModelCase, ModelTotals
-from studyrunner.analysis._summary import add_summary
-from studyrunner.analysis.reliability import add_reliability
-from studyrunner.analysis.sensitivity import add_sensitivity
-from studyrunner.analysis.surrogate import active_estimate, add_fitted, fit_model, training_points
+from studyrunner.analyses import Conclusions, ModelCase, ModelTotals
+from studyrunner.analyses._summary import add_summary
+from studyrunner.analyses.reliability import add_reliability
+from studyrunner.analyses.sensitivity import add_sensitivity
+from studyrunner.analyses.surrogates import active_estimate, add_fitted, fit_model, training_points
 from studyrunner.models import ModelOutput, Runs, SurrogateModel
 from studyrunner.sampling import SampleBlock, plans
+from studyrunner.spec import InputSpace, Study
 from studyrunner.store import Tables
-from studyrunner.study import InputSpace, Study
 
 RUNS = 128
 FOUR_BRANCH = 2.22e-3

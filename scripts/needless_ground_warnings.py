@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from studyrunner.study import load_study
+from studyrunner.reading import load_study
 
 Site = dict[str, Any]
 

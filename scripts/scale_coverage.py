@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from studyrunner.study.quantities import fluctuation
+from studyrunner.spec.quantities import fluctuation
 
 SOUNDINGS = 500
 CORRELATIONS = {"markov": (2, 1), "gaussian": (np.pi, 2)}  # a and p in exp(−a·|lag/θ|^p)

@@ -9,9 +9,10 @@ from studyrunner._version import __version__
 if TYPE_CHECKING:
     from studyrunner._api import run, solve
     from studyrunner._results import Results, open_results
+    from studyrunner.reading import load_study
     from studyrunner.report.export import export
     from studyrunner.report.plots import plots
-    from studyrunner.study import Study, load_study
+    from studyrunner.spec import Study
 
 __all__ = [
     "InputError",
@@ -35,8 +36,8 @@ _HOMES = {
     "open_results": "_results",
     "plots": "report.plots",
     "export": "report.export",
-    "load_study": "study",
-    "Study": "study",
+    "load_study": "reading",
+    "Study": "spec",
 }
 
 

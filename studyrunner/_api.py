@@ -11,7 +11,8 @@ from studyrunner.workflow import local_workers, spare_workers
 
 if TYPE_CHECKING:
     from studyrunner._results import Results
-    from studyrunner.study import Study, StudyLike
+    from studyrunner.reading import StudyLike
+    from studyrunner.spec import Study
 
 
 def run(
@@ -33,7 +34,7 @@ def run(
     `progress=False` keeps standard error quiet; the warnings are in the results either way.
     `retry_failed=True` first repeats the runs of your own models that failed in `out`.
     """
-    from studyrunner.study import load_study
+    from studyrunner.reading import load_study
 
     if workers is not None and (client is not None or workers < 1):
         raise InputError("give either a client, or a number of workers of 1 or more")
@@ -100,7 +101,7 @@ def _run_and_report(
 
 def solve(study: "StudyLike") -> dict[str, dict[str, float | list[float]]]:
     """Each model once, at the parameters' means: {model: {output: number or list}}."""
-    from studyrunner.study import load_study
+    from studyrunner.reading import load_study
     from studyrunner.workflow import solve_at_means
 
     return solve_at_means(load_study(study))[0]

@@ -12,6 +12,7 @@ from solvers.core import Array
 from studyrunner._faults import Doubt, RunError
 from studyrunner._updated_results import UpdatedResults
 from studyrunner._words import suggestion
+from studyrunner.spec import Study
 from studyrunner.store import (
     RECORDS,
     RESULT_TABLES,
@@ -26,7 +27,6 @@ from studyrunner.store import (
     required_manifest,
     widest,
 )
-from studyrunner.study import Study
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -103,7 +103,7 @@ class Results:
         `method` picks the design where the study has several: "sobol", "morris", or "delta", "pawn" or
         "rbd_fast" for the independent samples. `sweep` picks the combination of a swept study.
         """
-        from studyrunner.analysis.sensitivity import to_salib
+        from studyrunner.analyses.sensitivity import to_salib
 
         self._require_complete()
         return to_salib(self._study, self.manifest, model, output, method, sweep, self._rows)

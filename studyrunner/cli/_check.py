@@ -11,9 +11,9 @@ from studyrunner.cli._check_surrogates import real_runs_lines, surrogate_lines
 from studyrunner.models import Model
 from studyrunner.report import shown_units
 from studyrunner.sampling import plans, runs_per_sample
+from studyrunner.spec import Study
+from studyrunner.spec.quantities import Expression
 from studyrunner.store import bytes_per_sample
-from studyrunner.study import Study
-from studyrunner.study.quantities import Expression
 
 
 def description(study: Study) -> str:
@@ -96,7 +96,7 @@ def _cost(study: Study) -> list[str]:
 
 
 def _reliability_runs(study: Study, model: Model) -> int:
-    from studyrunner.analysis.reliability import most_runs
+    from studyrunner.analyses.reliability import most_runs
 
     return most_runs(study, model)
 

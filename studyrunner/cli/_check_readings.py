@@ -4,7 +4,7 @@ import numpy as np
 
 from solvers.core import Array
 from studyrunner._words import counted, with_unit
-from studyrunner.study import AXIS_UNITS, Series, Study
+from studyrunner.spec import AXIS_UNITS, Series, Study
 
 # For each particle. The examples need 10 to 20; many parameters and precise readings need more.
 _USUAL_RUNS = (10, 60)

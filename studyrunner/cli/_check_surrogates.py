@@ -3,7 +3,7 @@
 from studyrunner._words import counted
 from studyrunner.models import Model, SurrogateModel
 from studyrunner.sampling import plans
-from studyrunner.study import Study
+from studyrunner.spec import Study
 
 
 def surrogate_lines(study: Study, model: Model) -> list[str]:

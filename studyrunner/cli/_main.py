@@ -98,7 +98,7 @@ def run(
             connect: clusters.Connect = stack.enter_context(local_workers(workers)).connect
         else:
             connect = spare_workers(is_quiet=True)
-        from studyrunner.study import load_study
+        from studyrunner.reading import load_study
 
         checked = load_study(study, n=n, seed=seed)
         if workers or scheduler or scheduler_file or cluster:
@@ -124,7 +124,7 @@ def run(
 def check(study: str, n: int | None) -> None:
     """Show a study's errors, parameters and number of runs."""
     from studyrunner.cli._check import description
-    from studyrunner.study import load_study
+    from studyrunner.reading import load_study
     from studyrunner.workflow import check_room
 
     checked = load_study(study, n=n)
@@ -139,7 +139,7 @@ def check(study: str, n: int | None) -> None:
 def solve(study: str, as_json: bool) -> None:
     """Run each model once, at the parameters' means."""
     from studyrunner.cli._check import solution_text
-    from studyrunner.study import load_study
+    from studyrunner.reading import load_study
     from studyrunner.workflow import solve_at_means
 
     checked = load_study(study)
@@ -196,7 +196,7 @@ def init(example: str, only_list: bool) -> None:
 @app.command()
 def schema() -> None:
     """Print the study file's JSON Schema, for editors."""
-    from studyrunner.study import study_schema
+    from studyrunner.reading import study_schema
 
     print(json.dumps(study_schema(), indent=1))
 

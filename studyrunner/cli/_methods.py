@@ -16,7 +16,7 @@ from solvers.methods import (
 )
 from studyrunner._faults import InputError
 from studyrunner._words import suggestion
-from studyrunner.study import USER_MODELS
+from studyrunner.reading import USER_MODELS
 
 _OWN = {"python": "Your own Python function", "command": "Your own program, such as a finite-element solver"}
 

@@ -25,7 +25,7 @@ def site(
     FILE is an AGS4, GEF or BRO XML file.
     """
     from studyrunner.cli._site_text import site_text
-    from studyrunner.study.site import read_site, starter_text
+    from studyrunner.reading.site import read_site, starter_text
 
     check_plot_options(plots, ending)
     top = -math.inf if top is None else top

@@ -8,8 +8,8 @@ import numpy as np
 
 from solvers.core import Array
 from studyrunner._words import counted, listed
-from studyrunner.study.quantities import FEWEST_SCALES
-from studyrunner.study.site import Hole, Site, Sounding, TestSet
+from studyrunner.reading.site import Hole, Site, Sounding, TestSet
+from studyrunner.spec.quantities import FEWEST_SCALES
 
 _LAYERED = 0.6  # one soil seldom has a larger cov
 

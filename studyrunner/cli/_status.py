@@ -3,7 +3,7 @@
 from collections import Counter
 
 from studyrunner._progress import progress_text
-from studyrunner.analysis import add_reasons
+from studyrunner.analyses import add_reasons
 from studyrunner.store import Folder, finished_chunks, live_driver, required_manifest
 
 

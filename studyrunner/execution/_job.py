@@ -8,8 +8,8 @@ from typing import Any, Protocol, Self
 
 from studyrunner.models import Supervision
 from studyrunner.sampling import RunPlan, plans
+from studyrunner.spec import Study
 from studyrunner.store import Folder, is_held
-from studyrunner.study import Study
 
 _LOOK_AGAIN = 10.0  # seconds after which a worker tries a folder that it could not reach
 

@@ -8,7 +8,7 @@ from studyrunner._imports import importing
 from studyrunner.execution.clusters import Cluster, Connect, available_cores
 from studyrunner.models import Model, isolated_processes_ready
 from studyrunner.sampling import runs_per_sample
-from studyrunner.study import Study
+from studyrunner.spec import Study
 
 # The driver's own share of a task soon limits what further child processes would add.
 _MOST_CHILDREN = 2

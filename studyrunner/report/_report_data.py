@@ -12,8 +12,8 @@ import numpy as np
 from solvers.core import Array, Mask
 from studyrunner._results import Results
 from studyrunner._words import with_unit
-from studyrunner.analysis import ROUNDING, limits_of
-from studyrunner.analysis.sensitivity import RANKING
+from studyrunner.analyses import ROUNDING, limits_of
+from studyrunner.analyses.sensitivity import RANKING
 from studyrunner.models import ModelOutput
 from studyrunner.report._indices import WITH_UNIT
 from studyrunner.report._limit_words import LimitWords, limit_words

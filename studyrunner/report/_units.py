@@ -13,8 +13,8 @@ import numpy as np
 
 from solvers.core import Mask
 from studyrunner._words import with_unit
-from studyrunner.study import Study
-from studyrunner.study.quantities import parse_unit
+from studyrunner.spec import Study
+from studyrunner.spec.quantities import parse_unit
 
 SLOPE = "m/m"
 # Stored as m/m too, but written as a percentage. No output has this as its own unit.

@@ -7,7 +7,7 @@ from typing import Any
 
 from solvers.core import Array
 from studyrunner._words import share
-from studyrunner.analysis.updating import REJECTED
+from studyrunner.analyses.updating import REJECTED
 from studyrunner.report._report_data import ReportData
 from studyrunner.report._rounding import figure
 

@@ -5,7 +5,7 @@ import numpy as np
 from solvers.core import Array
 from studyrunner.sampling._random_stream import Words
 from studyrunner.sampling._sobol import BITS, random_words, sobol_words
-from studyrunner.study import Sampling
+from studyrunner.spec import Sampling
 
 _ROUNDS = 6  # of the Feistel network
 

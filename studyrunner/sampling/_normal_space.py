@@ -9,7 +9,7 @@ from solvers.core import Array
 from studyrunner.models import Model
 from studyrunner.sampling._plan import linked
 from studyrunner.sampling._random_stream import RandomStream
-from studyrunner.study import InputSpace, Study
+from studyrunner.spec import InputSpace, Study
 
 
 class NormalSpace:

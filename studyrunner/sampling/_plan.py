@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from studyrunner.models import Model
-from studyrunner.study import Study
+from studyrunner.spec import Study
 
 
 def linked(study: Study, names: frozenset[str], *, by_groups: bool = False) -> list[str]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from solvers.core import Array
 from studyrunner.sampling._designs import uniforms
 from studyrunner.sampling._plan import RunPlan
-from studyrunner.study import InputSpace, Study, possible_values
+from studyrunner.spec import InputSpace, Study, possible_values
 
 MORRIS_LEVELS = 4
 MORRIS_STEP = 2 / 3

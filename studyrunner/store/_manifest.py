@@ -12,11 +12,12 @@ from typing import Any
 from studyrunner._faults import Fault, InputError
 from studyrunner._version import __version__
 from studyrunner.models import ModelOutput, Outputs
+from studyrunner.reading import saved_study
+from studyrunner.spec import Study
 from studyrunner.store._folder import Folder
 from studyrunner.store._packing import checksum
 from studyrunner.store._parts import listed_parts
 from studyrunner.store._places import MANIFEST, SPARE_MANIFEST, STUDY, STUDY_FILES
-from studyrunner.study import Study, saved_study
 
 FORMAT = 2
 

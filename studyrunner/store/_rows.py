@@ -10,10 +10,10 @@ import pyarrow.parquet as pq
 
 from solvers.core import Array, Mask
 from studyrunner.models import Layout, Outputs, Runs
+from studyrunner.spec import Study
 from studyrunner.store._arrays import arrow_numbers, is_given, numpy_numbers, offsets, validity
 from studyrunner.store._folder import Folder
 from studyrunner.store._parts import Chunk, Part
-from studyrunner.study import Study
 
 
 class Wanted(NamedTuple):

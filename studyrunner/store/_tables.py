@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from studyrunner.spec import Study
 from studyrunner.store._arrays import arrow_numbers, arrow_texts
 from studyrunner.store._folder import Folder
 from studyrunner.store._rows import unit_field
 from studyrunner.store._table_columns import RESULT_TABLES, Column, ResultTable
-from studyrunner.study import Study
 
 
 class Tables:

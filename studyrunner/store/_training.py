@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from studyrunner.models import Fit, Model, Outputs, Runs
+from studyrunner.spec import Study, training_digest
 from studyrunner.store._folder import Folder
 from studyrunner.store._packing import pack, unpack
 from studyrunner.store._places import FITS
 from studyrunner.store._rows import column_name, sample_rows
-from studyrunner.study import Study, training_digest
 
 
 def real_runs_stem(study: Study, model: Model, only: str | None = None) -> str:

@@ -14,8 +14,8 @@ import numpy as np
 
 from solvers.core import Array
 from studyrunner._faults import Doubt
-from studyrunner.analysis import limits_of
-from studyrunner.analysis.reliability import Estimate
+from studyrunner.analyses import limits_of
+from studyrunner.analyses.reliability import Estimate
 from studyrunner.models import Limit, Model, Runs
 from studyrunner.sampling import NormalSpace
 from studyrunner.store import FITS, TRAINING, TRAINING_RUNS, pack, real_runs_stem, unpack, write_real_runs
@@ -112,7 +112,7 @@ def _goes_on(run: Run, search: _Search) -> bool:
 
 def _known(run: Run, search: _Search) -> tuple[Array, Array]:
     """The points and margins so far, with those of the surrogate's real runs that are of this case."""
-    from studyrunner.analysis.surrogate import training_points
+    from studyrunner.analyses.surrogates import training_points
 
     model = search.model
     rows = _last_tries(search.points)
@@ -134,7 +134,7 @@ def _known(run: Run, search: _Search) -> tuple[Array, Array]:
 
 
 def _algorithm(run: Run, evaluator: "RemoteEvaluator", search: _Search) -> Callable[[], _Search]:
-    from studyrunner.analysis.surrogate import active_estimate
+    from studyrunner.analyses.surrogates import active_estimate
 
     study = run.study
     real = search.model

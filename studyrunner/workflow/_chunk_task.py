@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from studyrunner.analysis import ModelTotals
+from studyrunner.analyses import ModelTotals
 from studyrunner.execution import Job
 from studyrunner.models import Layout, Outputs, Runs, Supervision, conformed
 from studyrunner.sampling import SampleBlock

@@ -1,6 +1,6 @@
 """The stage that turns the sums and estimates into the result tables."""
 
-from studyrunner import analysis
+from studyrunner import analyses
 from studyrunner._faults import Doubt
 from studyrunner._imports import importing
 from studyrunner.store import JOURNAL, REPORT, RETRIES, outdated_files, remove_replaced
@@ -23,7 +23,7 @@ def _conclude(run: Run) -> None:
     remove_replaced(run.folder, outdated_files(run.folder, run.parts))
     run.folder.remove_folder(JOURNAL)
     run.folder.remove_folder(RETRIES)
-    conclusions = analysis.conclude(run.study, run.layout, run.totals, run.folder, run.estimates)
+    conclusions = analyses.conclude(run.study, run.layout, run.totals, run.folder, run.estimates)
     run.folder.remove(REPORT)
     conclusions.tables.write(run.folder)
     run.warnings += conclusions.warning_doubts()

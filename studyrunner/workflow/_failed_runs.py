@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 
 from studyrunner.models import Model, Runs
+from studyrunner.spec import Study
 from studyrunner.store import FAILED, Folder
-from studyrunner.study import Study
 
 # The contents of files, by the name of their run and then by their own.
 RunFiles = dict[str, dict[str, bytes]]

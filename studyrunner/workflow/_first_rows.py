@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from studyrunner._words import counted
-from studyrunner.analysis import StudyTotals, add_reasons, limits_of
+from studyrunner.analyses import StudyTotals, add_reasons, limits_of
 from studyrunner.models import Model, Outputs
+from studyrunner.spec import Study
 from studyrunner.store import Chunk
-from studyrunner.study import Study
 from studyrunner.workflow._manifest import save_manifest
 from studyrunner.workflow._room import check_room
 from studyrunner.workflow._state import Run, UnrunnableStudy

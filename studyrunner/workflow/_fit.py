@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 
 from studyrunner._faults import Doubt
 from studyrunner._words import counted
-from studyrunner.analysis import StudyTotals
+from studyrunner.analyses import StudyTotals
 from studyrunner.models import FEWEST_RUNS, Fit, Model, Outputs, Runs, SurrogateModel, Values, outputs_shown
+from studyrunner.spec import Study
 from studyrunner.store import (
     FITS,
     FROM_FITS,
@@ -34,7 +35,6 @@ from studyrunner.store import (
     write_fit,
     write_real_runs,
 )
-from studyrunner.study import Study
 from studyrunner.workflow._first_rows import learn_outputs
 from studyrunner.workflow._state import Run, UnrunnableStudy
 
@@ -68,7 +68,7 @@ class Training:
         return fit_file(self.stem)
 
     def values(self, count: int) -> Values:
-        from studyrunner.analysis.surrogate import training_points
+        from studyrunner.analyses.surrogates import training_points
 
         return training_points(self.study, self.model, count)[1]
 
@@ -129,7 +129,7 @@ def has_real_runs_to_retry(run: Run) -> bool:
 
 
 def _fitted(training: Training, runs: Runs) -> Fit:
-    from studyrunner.analysis.surrogate import fit_model
+    from studyrunner.analyses.surrogates import fit_model
 
     model = training.model
     if model.table:

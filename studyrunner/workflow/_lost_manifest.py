@@ -7,6 +7,8 @@ import pyarrow as pa
 from studyrunner._faults import Fault, InputError, RunError
 from studyrunner._version import __version__
 from studyrunner.models import ModelOutput
+from studyrunner.reading import EDITION
+from studyrunner.spec import Study, changes, fingerprint
 from studyrunner.store import (
     FORMAT,
     MANIFEST,
@@ -19,7 +21,6 @@ from studyrunner.store import (
     saved_names,
     widest,
 )
-from studyrunner.study import EDITION, Study, changes, fingerprint
 from studyrunner.workflow._state import Run
 from studyrunner.workflow._stored_runs import made_again, stored_pieces
 

@@ -2,11 +2,12 @@
 
 from typing import Any, Literal
 
-from studyrunner.analysis import ModelTotals
+from studyrunner.analyses import ModelTotals
 from studyrunner.models import Model
+from studyrunner.reading import EDITION
 from studyrunner.sampling import runs_per_sample
+from studyrunner.spec import Study, fingerprint, readings_digest
 from studyrunner.store import FORMAT, doubt_entries, outputs_entry, saved_names, versions, write_manifest
-from studyrunner.study import EDITION, Study, fingerprint, readings_digest
 from studyrunner.workflow._state import Run
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from studyrunner.analysis import ModelTotals
+from studyrunner.analyses import ModelTotals
 from studyrunner.store import (
     RECORDS,
     SMALL_BYTES,

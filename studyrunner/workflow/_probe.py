@@ -8,7 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from studyrunner._faults import Doubt
-from studyrunner.analysis import ModelCase, Probes, StoredSamples, needs_probes, probe, probe_doubts
+from studyrunner.analyses import ModelCase, Probes, StoredSamples, needs_probes, probe, probe_doubts
 from studyrunner.sampling import RunPlan, plans
 from studyrunner.store import PROBES, pack, unpack
 from studyrunner.workflow._state import Run

@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from solvers.core import Array
-from studyrunner.analysis import limits_of
-from studyrunner.analysis.reliability import Estimate
+from studyrunner.analyses import limits_of
+from studyrunner.analyses.reliability import Estimate
 from studyrunner.models import Bound, Limit, Model
 from studyrunner.sampling import NormalSpace
+from studyrunner.spec import Study
 from studyrunner.store import RARE_EVENTS, Folder, pack, unpack
-from studyrunner.study import Study
 from studyrunner.workflow._state import Run
 
 if TYPE_CHECKING:
@@ -106,7 +106,7 @@ def _estimate_the_rest(run: Run, events: list[_Event]) -> None:
 
 
 def _fitting_in_memory(study: Study) -> int:
-    from studyrunner.analysis.reliability import form_runs
+    from studyrunner.analyses.reliability import form_runs
 
     dimensions = len(study.uncertain) + sum(study.fields.values())
     runs = study.reliability.runs or form_runs(dimensions)
@@ -117,7 +117,7 @@ def _estimate(
     study: Study, event: _Event, remote: "RemoteModel", known: dict[bytes, float]
 ) -> tuple[_Event, Estimate]:
     """Each part of the limit is searched alone, so that none hides another."""
-    from studyrunner.analysis.reliability import PartEstimate, estimate_limit, union
+    from studyrunner.analyses.reliability import PartEstimate, estimate_limit, union
 
     parts = []
     for bound in event.limit.parts:

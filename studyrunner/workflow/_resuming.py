@@ -6,9 +6,10 @@ from studyrunner._faults import Doubt, Fault, InputError, RunError
 from studyrunner._progress import Progress
 from studyrunner._version import __version__
 from studyrunner._words import listed
-from studyrunner.analysis import StudyTotals
+from studyrunner.analyses import StudyTotals
 from studyrunner.execution.clusters import Connect
 from studyrunner.models import Outputs
+from studyrunner.spec import Study, changes, fingerprint
 from studyrunner.store import (
     LOCKS,
     RESULTS_SO_FAR,
@@ -29,7 +30,6 @@ from studyrunner.store import (
     remove_replaced,
     save_study,
 )
-from studyrunner.study import Study, changes, fingerprint
 from studyrunner.workflow._lost_manifest import recovered_manifest, require_own_rows
 from studyrunner.workflow._manifest import save_manifest, shown_as
 from studyrunner.workflow._room import check_room

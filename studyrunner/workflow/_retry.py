@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from solvers.core import Mask
 from studyrunner._words import counted
-from studyrunner.analysis import ModelTotals, StudyTotals
+from studyrunner.analyses import ModelTotals, StudyTotals
 from studyrunner.models import Runs
 from studyrunner.sampling import RunPlan
 from studyrunner.store import (

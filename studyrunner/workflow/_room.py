@@ -7,8 +7,8 @@ from studyrunner._faults import InputError
 from studyrunner._words import size_text
 from studyrunner.models import Layout
 from studyrunner.sampling import plans, runs_per_sample
+from studyrunner.spec import Study
 from studyrunner.store import Folder, bytes_per_sample
-from studyrunner.study import Study
 
 
 def check_room(

@@ -7,8 +7,8 @@ from dataclasses import replace
 from studyrunner._faults import InputError
 from studyrunner._progress import Progress
 from studyrunner.execution.clusters import Connect
+from studyrunner.spec import Study
 from studyrunner.store import Folder, FolderLock, final_checksums, saved_names
-from studyrunner.study import Study
 from studyrunner.workflow._active import estimate_actively
 from studyrunner.workflow._conclude import conclude
 from studyrunner.workflow._fit import fit_surrogates, has_real_runs_to_retry

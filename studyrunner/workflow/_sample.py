@@ -19,7 +19,7 @@ def sample(run: Run) -> None:
 
 def _needs_more_samples(run: Run) -> bool:
     """Whether to double n. If a tolerance was asked for and the answer is no, the run is told why."""
-    from studyrunner.analysis.sensitivity import widest_interval
+    from studyrunner.analyses.sensitivity import widest_interval
 
     tolerance = run.study.sampling.tolerance
     if not tolerance:

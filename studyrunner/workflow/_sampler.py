@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import replace
 from typing import NoReturn
 
-from studyrunner.analysis import ModelTotals
+from studyrunner.analyses import ModelTotals
 from studyrunner.execution import ChunkSizer
 from studyrunner.models import Model, outputs_shown
 from studyrunner.sampling import runs_per_sample

@@ -5,7 +5,7 @@ from typing import Any
 
 from studyrunner._faults import Fault, InputError
 from studyrunner.models import Model, Runs
-from studyrunner.study import Study
+from studyrunner.spec import Study
 
 
 def solve_at_means(study: Study) -> tuple[dict[str, dict[str, Any]], list[Fault]]:
@@ -32,6 +32,6 @@ def _at_means(study: Study, model: Model) -> Runs:
         return model.evaluate(study.central_values(), 1)
     if surrogate.real:
         return surrogate.real.evaluate(study.central_values(), 1)
-    from studyrunner.analysis.surrogate import table_at
+    from studyrunner.analyses.surrogates import table_at
 
     return table_at(study, surrogate, study.central_values())

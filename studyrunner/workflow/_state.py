@@ -7,13 +7,13 @@ from functools import cached_property
 
 from studyrunner._faults import Doubt, InputError
 from studyrunner._progress import Progress
-from studyrunner.analysis import StudyTotals
-from studyrunner.analysis.reliability import Estimate
+from studyrunner.analyses import StudyTotals
+from studyrunner.analyses.reliability import Estimate
 from studyrunner.execution import Job, TaskPool, WorkerLog, open_pool
 from studyrunner.execution.clusters import Connect
 from studyrunner.models import Outputs
+from studyrunner.spec import Study
 from studyrunner.store import Folder, FolderLock, Part, read_manifest
-from studyrunner.study import Study
 
 
 class UnrunnableStudy(InputError):

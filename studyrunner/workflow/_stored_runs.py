@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from studyrunner.analysis import ModelTotals
+from studyrunner.analyses import ModelTotals
 from studyrunner.models import Runs
 from studyrunner.sampling import RunPlan, SampleBlock
 from studyrunner.store import Chunk, Record, read_rows, runs_in

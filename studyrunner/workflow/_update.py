@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING
 from studyrunner._faults import InputError
 from studyrunner._words import counted, suggestion
 from studyrunner.models import Outputs, Runs, Values
+from studyrunner.spec import Series, readings_digest
 from studyrunner.store import UPDATED, UPDATING, Manifest, has_updated_tables, pack, unpack
-from studyrunner.study import Series, readings_digest
 from studyrunner.workflow._state import Run
 
 if TYPE_CHECKING:
-    from studyrunner.analysis.updating import Update
+    from studyrunner.analyses.updating import Update
     from studyrunner.execution import RemoteEvaluator
 
 _AT_ONCE = 8  # updates, each with thousands of runs in a batch
@@ -53,7 +53,7 @@ def update(run: Run) -> None:
         run.folder.remove_folder(f"{UPDATING}/{name}")
     if not digest:
         return
-    from studyrunner.analysis.updating import conclude_updates
+    from studyrunner.analyses.updating import conclude_updates
 
     _check_outputs(run)
     tasks = _tasks(run, digest)
@@ -99,7 +99,7 @@ def _tasks(run: Run, digest: str) -> dict[tuple[int, str], _Task]:
 
 
 def _saved(run: Run, task: _Task) -> "Update | None":
-    from studyrunner.analysis.updating import Update
+    from studyrunner.analyses.updating import Update
 
     with suppress(ValueError):  # It is missing or damaged, and so starts again.
         return Update.restored(unpack(run.folder.read(f"{task.place}.update") or b""))
@@ -139,7 +139,7 @@ def _finish(run: Run, tasks: list[_Task]) -> None:
 
 def _step(run: Run, evaluator: "RemoteEvaluator", task: _Task) -> Callable[[], _Task]:
     """The task's next step, as an algorithm for the evaluator."""
-    from studyrunner.analysis.updating import Likelihood, next_step
+    from studyrunner.analyses.updating import Likelihood, next_step
 
     likelihood = Likelihood(run.study, task.given, task.case)
     sources = []

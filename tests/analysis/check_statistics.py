@@ -15,9 +15,9 @@ import limit_states
 import numpy as np
 from in_process import analyse
 
-from studyrunner.analysis.reliability._form import form
-from studyrunner.analysis.reliability._importance import importance
-from studyrunner.analysis.reliability._subset import subset
+from studyrunner.analyses.reliability._form import form
+from studyrunner.analyses.reliability._importance import importance
+from studyrunner.analyses.reliability._subset import subset
 
 SEEDS = range(20)
 ESTIMATORS: tuple[Callable[..., Any], ...] = (form, importance, subset)

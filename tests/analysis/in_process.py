@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from studyrunner import load_study
-from studyrunner.analysis._model_case import Conclusions, ModelCase
-from studyrunner.analysis._probes import probe, probe_doubts
-from studyrunner.analysis._summary import add_summary
-from studyrunner.analysis._totals import ModelTotals
-from studyrunner.analysis.sensitivity import add_sensitivity
+from studyrunner.analyses._model_case import Conclusions, ModelCase
+from studyrunner.analyses._probes import probe, probe_doubts
+from studyrunner.analyses._summary import add_summary
+from studyrunner.analyses._totals import ModelTotals
+from studyrunner.analyses.sensitivity import add_sensitivity
 from studyrunner.models import ModelOutput, Runs
 from studyrunner.sampling import SampleBlock, plans
 from studyrunner.store import column_name

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr, ndtri
 
-from studyrunner.analysis.sensitivity._moment_independent import delta
+from studyrunner.analyses.sensitivity._moment_independent import delta
 
 SEEDS = 10
 

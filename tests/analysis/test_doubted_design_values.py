@@ -3,7 +3,7 @@
 import numpy as np
 from studies import NORMAL, own
 
-from studyrunner.analysis import has_doubtful_figures, line_crossings
+from studyrunner.analyses import has_doubtful_figures, line_crossings
 
 
 def test_a_design_value_does_not_follow_a_figure_that_the_samples_refute(run):

@@ -7,7 +7,7 @@ from SALib.analyze import delta as salib_delta
 from SALib.analyze import pawn as salib_pawn
 from scipy.special import ndtr, ndtri
 
-from studyrunner.analysis.sensitivity._moment_independent import delta, pawn
+from studyrunner.analyses.sensitivity._moment_independent import delta, pawn
 
 both = pytest.mark.parametrize("index", [delta, pawn])
 PROBLEM = {"num_vars": 3, "names": ["a", "b", "c"], "bounds": [[-np.pi, np.pi]] * 3}

@@ -6,10 +6,10 @@ from analysis.limit_states import HIDDEN, PARABOLOID, paraboloid
 from scipy.special import ndtr
 from studies import NORMAL, own
 
-from studyrunner.analysis.reliability import _importance, _subset
-from studyrunner.analysis.reliability._form import form
-from studyrunner.analysis.reliability._importance import importance
-from studyrunner.analysis.reliability._subset import subset
+from studyrunner.analyses.reliability import _importance, _subset
+from studyrunner.analyses.reliability._form import form
+from studyrunner.analyses.reliability._importance import importance
+from studyrunner.analyses.reliability._subset import subset
 from studyrunner.store import pack, unpack
 
 

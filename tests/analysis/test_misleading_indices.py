@@ -11,7 +11,7 @@ from scipy import stats
 from studies import NORMAL, own
 
 from studyrunner import InputError, open_results
-from studyrunner.study import fingerprint
+from studyrunner.spec import fingerprint
 
 AB = {"a": UNIT, "b": UNIT}
 

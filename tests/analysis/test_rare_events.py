@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.special import chdtrc, ndtr, ndtri
 
-from studyrunner.analysis.reliability import Estimate
-from studyrunner.analysis.reliability._form import form, form_runs
-from studyrunner.analysis.reliability._importance import importance
-from studyrunner.analysis.reliability._subset import subset
+from studyrunner.analyses.reliability import Estimate
+from studyrunner.analyses.reliability._form import form, form_runs
+from studyrunner.analyses.reliability._importance import importance
+from studyrunner.analyses.reliability._subset import subset
 from studyrunner.store import pack, unpack
 
 samplers = pytest.mark.parametrize("sampler", [importance, subset])

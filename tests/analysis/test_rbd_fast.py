@@ -4,7 +4,7 @@ from SALib.analyze import rbd_fast as salib
 from scipy.special import ndtri
 from studies import ISHIGAMI, ISHIGAMI_EXACT, ISHIGAMI_PARAMETERS, NORMAL, indices, own, product_indices
 
-from studyrunner.analysis.sensitivity._rbd_fast import rbd_fast
+from studyrunner.analyses.sensitivity._rbd_fast import rbd_fast
 
 RBD_FAST = {"method": "rbd_fast"}
 HYPERCUBE = {"design": "latin_hypercube"}

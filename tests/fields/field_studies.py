@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import integrate, special
 
+from studyrunner.reading import load_study
 from studyrunner.sampling import SampleBlock
-from studyrunner.study import load_study
 
 KEY = "clay_oedometric_modulus_field"
 FIELD = {"cov": 0.4, "vertical_scale": 2, "horizontal_scale": 20}

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
+from studyrunner.reading import load_study
 from studyrunner.sampling import SampleBlock
-from studyrunner.study import load_study
 
 from .field_studies import (
     FIELD,

@@ -14,7 +14,7 @@ from studyrunner.report.plots import _ground_plot
 from studyrunner.report.plots._canvas import as_svg, thinned
 from studyrunner.report.plots._parameter_plot import density_outline
 from studyrunner.report.plots._plots import plots, write_plots
-from studyrunner.study.quantities._distributions import Choice, triangular
+from studyrunner.spec.quantities._distributions import Choice, triangular
 
 ALWAYS = {"distributions", "indices", "scatter", "convergence", "parameters"}
 

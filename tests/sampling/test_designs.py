@@ -10,7 +10,7 @@ from studyrunner import load_study
 from studyrunner.sampling._designs import uniforms
 from studyrunner.sampling._sample_block import SampleBlock
 from studyrunner.sampling._sobol import BITS, directions
-from studyrunner.study._study import Sampling
+from studyrunner.spec._study import Sampling
 
 DESIGNS = ["sobol", "monte_carlo", "latin_hypercube"]
 

@@ -5,7 +5,8 @@ import pytest
 
 import studyrunner
 from solvers import solve
-from studyrunner.study import changes, fingerprint, load_study, saved_study
+from studyrunner.reading import load_study, saved_study
+from studyrunner.spec import changes, fingerprint
 
 CLAY = {"thickness": 8, "unit_weight": 18, "compression_ratio": 0.15, "void_ratio": 0.88}
 CLAY |= {"oedometric_modulus": 5000, "structural_strength": 0.1}

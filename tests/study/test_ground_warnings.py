@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import studyrunner
-from studyrunner.study import load_study
+from studyrunner.reading import load_study
 
 CLAY = {"thickness": 4, "unit_weight": 17, "compression_index": 0.4, "void_ratio": 1.2}
 DRAINING = CLAY | {"consolidation_coefficient": 2}

@@ -9,10 +9,11 @@ from studies import ROOT
 
 from solvers.core import Method, Range, Remark
 from studyrunner import InputError, _caps, load_study, open_results
-from studyrunner.study import EDITION, _load, _rules, _statistics, changes, fingerprint, saved_study
-from studyrunner.study.quantities import _distributions
-from studyrunner.study.reading import ValueReader
-from studyrunner.study.tables import _table, read_table
+from studyrunner.reading import EDITION, _load, _rules, _statistics, saved_study
+from studyrunner.reading.tables import _table, read_table
+from studyrunner.reading.values import ValueReader
+from studyrunner.spec import changes, fingerprint
+from studyrunner.spec.quantities import _distributions
 
 SAVED = ROOT / "tests/store/format_1"
 RAN_AS = json.loads((SAVED / "results/manifest.json").read_text())["fingerprint"]

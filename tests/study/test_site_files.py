@@ -14,9 +14,9 @@ from studies import ROOT, cli
 from studyrunner import InputError, load_study
 from studyrunner.cli._examples import write_example
 from studyrunner.cli._site_text import site_text
-from studyrunner.study.quantities import fluctuation
-from studyrunner.study.site import read_site, starter_text
-from studyrunner.study.tables import _source
+from studyrunner.reading.site import read_site, starter_text
+from studyrunner.reading.tables import _source
+from studyrunner.spec.quantities import fluctuation
 
 TUNNEL = {"method": "volume_loss", "depth": 20, "radius": 3, "volume_loss": 0.01, "trough_width": 0.5}
 AGS = """\

@@ -10,8 +10,8 @@ from jsonschema import validate
 from studies import cli, write
 
 from studyrunner import InputError, load_study
-from studyrunner.study import saved_study, study_schema
-from studyrunner.study.reading._outliers import outliers
+from studyrunner.reading import saved_study, study_schema
+from studyrunner.reading.values._outliers import outliers
 
 TESTS = [round(4 + 0.13 * (7 * i % 23), 2) for i in range(22)]  # MPa
 IN_KPA = pytest.approx([1000 * value for value in TESTS])

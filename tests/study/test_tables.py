@@ -9,10 +9,10 @@ import openpyxl
 import pytest
 
 from studyrunner._faults import InputError
-from studyrunner.study.tables import _source as _table_source
-from studyrunner.study.tables import _table as _tables
-from studyrunner.study.tables import _xlsx as _table_xlsx
-from studyrunner.study.tables._table import read_table
+from studyrunner.reading.tables import _source as _table_source
+from studyrunner.reading.tables import _table as _tables
+from studyrunner.reading.tables import _xlsx as _table_xlsx
+from studyrunner.reading.tables._table import read_table
 
 
 def read(text, expected=()):

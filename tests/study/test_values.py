@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from studyrunner import InputError, load_study
-from studyrunner.study.quantities._units import UNITS
+from studyrunner.spec.quantities._units import UNITS
 
 MODEL = {"m": {"method": "volume_loss", "depth": 20, "radius": 3, "volume_loss": 0.01, "trough_width": 0.5}}
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from studyrunner.analysis.updating import from_prior, next_level
+from studyrunner.analyses.updating import from_prior, next_level
 
 
 def posterior(log_likelihood, dimensions, count=4096):

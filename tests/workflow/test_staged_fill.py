@@ -6,8 +6,8 @@ from scipy import stats
 
 import studyrunner
 from solvers.methods import _soft_soil_kernel
+from studyrunner.reading import load_study
 from studyrunner.report.plots._plots import plots
-from studyrunner.study import load_study
 
 # Between sealed faces the water leaves only through the drains, so S = 300 mm·(1 − exp(−RATE·ch·t)).
 CLAY = {"thickness": 8, "unit_weight": 16, "oedometric_modulus": 1600, "consolidation_coefficient": 3}

@@ -7,7 +7,7 @@ from studies import UNIT, assert_same_results, own
 
 from studyrunner import InputError, load_study, open_results
 from studyrunner._progress import Progress
-from studyrunner.analysis.reliability import estimate_limit
+from studyrunner.analyses.reliability import estimate_limit
 from studyrunner.sampling import NormalSpace
 from studyrunner.store import pack
 from studyrunner.workflow import check_room

@@ -11,7 +11,7 @@ from studyrunner import _caps
 from studyrunner._faults import Fault, InputError
 from studyrunner._words import install_advice, shown, suggestion
 from studyrunner.execution.clusters._cluster import Certificates
-from studyrunner.study.reading import Document, Files, Reader, UnreadableFile, read_file
+from studyrunner.reading.values import Document, Files, Reader, UnreadableFile, read_file
 
 QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster", "lsf": "LSFCluster"}
 _SIZE = Count("Jobs, or workers where there are no jobs", low=0, high=100_000)

@@ -11,7 +11,7 @@ from solvers.core import Inputs, PlanPoints
 from studyrunner.models import substitute
 from studyrunner.report._report_data import ReportData
 from studyrunner.report.plots._structures import STRUCTURES, SectionPolygon
-from studyrunner.study import central
+from studyrunner.spec import central
 
 
 @dataclass(frozen=True)

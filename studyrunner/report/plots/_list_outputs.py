@@ -11,7 +11,7 @@ from solvers.core import Array
 from studyrunner._words import with_unit
 from studyrunner.report._report_data import MOST_MODELS, MOST_TOPICS, ReportData
 from studyrunner.report._units import ShownUnits
-from studyrunner.study import AXIS_UNITS
+from studyrunner.spec import AXIS_UNITS
 
 _MOST_NAMED_POINTS = 5
 

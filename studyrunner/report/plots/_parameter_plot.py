@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from solvers.core import Array
 from studyrunner.report._report_data import ReportData
 from studyrunner.report.plots._canvas import COLOURS, GREY, name_axes, panels
-from studyrunner.study.quantities import Choice, Distribution
+from studyrunner.spec.quantities import Choice, Distribution
 
 _MOST_PANELS = 24
 _MOST_MARKS = 200

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from studyrunner.reading.site import Hole, Site, Sounding
 from studyrunner.report._whole_files import whole_files
 from studyrunner.report.plots._canvas import (
     COLOURS,
@@ -22,7 +23,6 @@ from studyrunner.report.plots._canvas import (
     say,
     shortened,
 )
-from studyrunner.study.site import Hole, Site, Sounding
 
 _HOLES_IN_A_PLOT = 10
 _DEPTH = "depth [m]"

@@ -13,8 +13,8 @@ from studyrunner.report.plots._canvas import COLOURS, GREY, INK, name_axes, pane
 from studyrunner.report.plots._list_outputs import ProfileLine, set_line_axis
 from studyrunner.report.plots._parameter_plot import density_outline
 from studyrunner.report.plots._styles import Looks
-from studyrunner.study import AXIS_UNITS
-from studyrunner.study.quantities import Choice
+from studyrunner.spec import AXIS_UNITS
+from studyrunner.spec.quantities import Choice
 
 _MOST_PANELS = 6
 _MOST_PARAMETERS = 12

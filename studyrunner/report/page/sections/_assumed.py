@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from studyrunner._words import counted, listed
+from studyrunner.reading.tables import decode
 from studyrunner.report._report_data import ReportData
 from studyrunner.report._rounding import figure
 from studyrunner.report.page._inline_plots import inline_plots, inline_svg
 from studyrunner.report.page._text_table import MOST_ROWS, TextTable, left_out
 from studyrunner.report.plots import density_outline, parameter_densities
-from studyrunner.study import Study
-from studyrunner.study.quantities import Distribution, Expression
-from studyrunner.study.tables import decode
+from studyrunner.spec import Study
+from studyrunner.spec.quantities import Distribution, Expression
 
 _MOST_CHARACTERS = 20_000
 

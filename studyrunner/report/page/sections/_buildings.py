@@ -8,7 +8,7 @@ import numpy as np
 
 from solvers.core import wall_names
 from solvers.mechanics import CATEGORY_STRAINS, damage_category
-from studyrunner.analysis.estimators import exceedance
+from studyrunner.analyses.estimators import exceedance
 from studyrunner.report._fits import real_runs
 from studyrunner.report._report_data import ReportData
 from studyrunner.report._rounding import NO_FIGURE, probability_parts, statistic

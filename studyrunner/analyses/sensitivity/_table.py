@@ -1,0 +1,235 @@
+"""The table of sensitivity indices, and what must be said about them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from solvers.core import Mask
+from studyrunner._faults import Doubt
+from studyrunner._words import listed
+from studyrunner.analyses._model_case import Conclusions, ModelCase, StoredSamples
+from studyrunner.analyses._totals import StudyTotals
+from studyrunner.analyses.estimators import Interval
+from studyrunner.analyses.sensitivity._given_data_table import GIVEN_DATA, add_given_data
+from studyrunner.analyses.sensitivity._shared_error import allowing_for, design_errors
+from studyrunner.analyses.sensitivity._ties import tie_from_failures
+from studyrunner.models import Layout
+from studyrunner.sampling import SampleBlock, plans
+from studyrunner.spec import Study
+from studyrunner.store import Folder
+
+# The index by which parameters are ranked: the first of these that the study has.
+RANKING = ("ST", "shapley", "mu_star", "delta", "pawn", "rbd_fast")
+_FEWEST_EVENTS = 20  # on each side of a limit, for indices of its exceedance
+_TOO_WIDE = 0.2  # of the leading index; narrower intervals that overlap show a tie
+_MORRIS_ROWS = 2**14  # in which every value of a choice is looked for
+_CONVERGENCE_OUTPUTS = 8  # more would swell the table, and no plot shows them
+
+
+def add_sensitivity(conclusions: Conclusions, model_case: ModelCase, samples: StoredSamples) -> None:
+    """Add every index that the study asks for, with the doubts about them and their convergence."""
+    leading: dict[str, dict[str, Interval]] = {}  # by index and output
+    is_tied = _warn_of_ties(conclusions, model_case, samples)
+    _warn_of_unvisited(conclusions, model_case)
+    for index, interval in _from_sums(model_case, samples):
+        if is_tied and model_case.statistics.kinds[index].is_share:
+            _add_rows(conclusions, model_case, index, Interval(*[interval.value * np.nan] * 3))
+            continue
+        _add_rows(conclusions, model_case, index, interval)
+        if index in RANKING:
+            leading[index] = {
+                output: _of_column(interval, model_case.place(output).start)
+                for output in model_case.leading_outputs
+            }
+    for index in GIVEN_DATA:
+        if index in model_case.plan.study.sensitivity.methods:
+            leading[index] = add_given_data(conclusions, model_case, samples, index)
+    if ranking := next((index for index in RANKING if index in leading), None):
+        _explain_gaps(conclusions, model_case)
+        _warn_if_unranked(conclusions, model_case, leading[ranking])
+        _add_convergence(conclusions, model_case, ranking)
+
+
+def _warn_of_ties(conclusions: Conclusions, model_case: ModelCase, samples: StoredSamples) -> bool:
+    """Warn if failed runs tie the parameters together, and return whether they do."""
+    methods = set(model_case.plan.study.sensitivity.methods)
+    if not methods or not model_case.plan.study.uncertain:
+        return False
+    tie = tie_from_failures(model_case, samples)
+    if tie is None:
+        return False
+    effects = []
+    if methods & {"sobol", "shapley"}:
+        effects.append("Sobol indices and Shapley effects would be wrong, and are withheld")
+    if methods - {"sobol", "shapley"}:
+        effects.append("the index of one may include the effect of the other")
+    message = (
+        f"whether a run fails depends on {tie.first} and {tie.second} together, so they are not independent "
+        f"in the runs that worked: {', and '.join(effects)}. Mend the model there, or choose parameters that "
+        "can take any combination, such as one and its ratio to the other"
+    )
+    conclusions.warn(model_case.doubt("failures_tie_inputs", message))
+    return True
+
+
+def _warn_of_unvisited(conclusions: Conclusions, model_case: ModelCase) -> None:
+    plan = model_case.plan
+    if not plan.morris:
+        return
+    block = SampleBlock(plan.study, model_case.case, 0, min(model_case.n, _MORRIS_ROWS))
+    for name, distribution in plan.study.uncertain.items():
+        if distribution.family == "choice" and name in plan.model.reads and (left := block.unvisited(name)):
+            message = (
+                f"no Morris trajectory has {name} = {listed([f'{value:g}' for value in left], 4)}, so its "
+                "effect may be far larger than mu_star says; raise n"
+            )
+            conclusions.warn(model_case.doubt("choice_not_visited", message, index="mu_star"))
+
+
+def _from_sums(model_case: ModelCase, samples: StoredSamples) -> Iterator[tuple[str, Interval]]:
+    """Yield each index that follows from the block sums, without the figures that would mean nothing."""
+    statistics = model_case.statistics
+    is_limit = model_case.columns["limit"].astype(bool)
+    too_rare = np.zeros_like(is_limit)
+    too_rare[is_limit] = _too_rare(model_case)
+    is_group = [len(members) > 1 for members in model_case.plan.study.sensitivity.factors.values()]
+    errors = design_errors(model_case, samples)
+    for index, kind in statistics.kinds.items():
+        interval = statistics.indices(index)
+        if index in errors:
+            interval = allowing_for(interval, errors[index])
+        withheld = too_rare if kind.is_share else is_limit
+        for bound in (interval.value, interval.low, interval.high):
+            bound[..., withheld] = np.nan
+            if index == "sigma":  # A group's members step in different directions.
+                bound[is_group] = np.nan
+        yield index, interval
+
+
+def _too_rare(model_case: ModelCase) -> Mask:
+    """Return for each limit whether too few samples lie on one side of it."""
+    rarer_side = np.minimum(model_case.exceeded, model_case.statistics.count - model_case.exceeded)
+    return np.asarray(rarer_side < _FEWEST_EVENTS)
+
+
+def _of_column(interval: Interval, column: int) -> Interval:
+    return Interval(interval.value[:, column], interval.low[:, column], interval.high[:, column])
+
+
+def _add_rows(conclusions: Conclusions, model_case: ModelCase, index: str, interval: Interval) -> None:
+    kind = model_case.statistics.kinds[index]
+    factors = np.array(list(model_case.plan.study.sensitivity.factors), dtype=object)
+    if kind.of_pairs:
+        rows = np.triu_indices(len(factors), 1)
+        parameters = {"parameter": factors[rows[0]], "parameter2": factors[rows[1]]}
+        figures = {key: bound[rows] for key, bound in vars(interval).items()}
+    else:
+        parameters = {"parameter": factors}
+        figures = vars(interval)
+    # Only a share of the variance means something for a limit's exceedance.
+    kept = kind.is_share | ~model_case.columns["limit"].astype(bool)
+    conclusions.tables.add(
+        "sensitivity",
+        model_case.sweep,
+        **model_case.labels,
+        **{key: labels[kept, None] for key, labels in model_case.columns.items()},
+        **parameters,
+        index=index,
+        **{key: bound.T[kept] for key, bound in figures.items()},
+    )
+
+
+def _explain_gaps(conclusions: Conclusions, model_case: ModelCase) -> None:
+    statistics = model_case.statistics
+    for name, output in model_case.outputs.items():
+        constant = statistics.constant[model_case.place(name)]
+        if not constant.any():
+            continue
+        where = ""
+        if not constant.all():
+            where = f" at {constant.sum()} of its {output.width} entries"
+        message = f"{name} is constant{where} (up to rounding), so it has no indices"
+        doubt = model_case.doubt("constant_output", message, output=name)
+        if name in model_case.leading_outputs:
+            conclusions.warn(doubt)
+        else:
+            conclusions.note(doubt)
+    for limit, is_too_rare in zip(model_case.limits, _too_rare(model_case), strict=True):
+        if is_too_rare and statistics.kinds.keys() & {"ST", "shapley"}:
+            reason = f"fewer than {_FEWEST_EVENTS} samples lie on one side of it"
+            doubt = Doubt(f"its exceedance has no indices, as {reason}.", code="exceedance_too_rare")
+            conclusions.note(model_case.about_limit(limit, doubt))
+
+
+def _warn_if_unranked(conclusions: Conclusions, model_case: ModelCase, leading: dict[str, Interval]) -> None:
+    unranked = []
+    for output, interval in leading.items():
+        if model_case.statistics.constant[model_case.place(output).start]:
+            continue
+        if np.isnan(interval.value).all():
+            message = f"{output} has no indices, as too few samples worked or differ; raise n"
+            conclusions.warn(model_case.doubt("no_indices", message, output=output))
+            continue
+        if not _has_clear_lead(interval):
+            unranked.append(output)
+    if unranked:
+        message = f"the intervals are too wide to rank the leading parameters of {listed(unranked, 4)}"
+        conclusions.warn(model_case.doubt("unranked", f"{message}; raise n"))
+
+
+def _has_clear_lead(interval: Interval) -> bool:
+    """Return whether the first factor is clearly ahead of the second, or clearly tied with it."""
+    if len(interval.value) == 1:
+        return True
+    first, second = np.argsort(-interval.value)[:2]
+    width = (interval.high - interval.low)[[first, second]].max()
+    # A missing interval fails both comparisons.
+    return bool(interval.low[first] > interval.high[second] or width <= _TOO_WIDE * interval.value[first])
+
+
+def _add_convergence(conclusions: Conclusions, model_case: ModelCase, index: str) -> None:
+    if index not in model_case.statistics.kinds:
+        return
+    rows, values = model_case.statistics.progress(index)
+    for name in model_case.leading_outputs[:_CONVERGENCE_OUTPUTS]:
+        conclusions.tables.add(
+            "convergence",
+            model_case.sweep,
+            model=model_case.plan.model.name,
+            output=name,
+            parameter=list(model_case.plan.study.sensitivity.factors),
+            index=index,
+            n=rows[:, None],
+            value=values[..., model_case.place(name).start],
+        )
+
+
+def widest_interval(
+    study: Study, layout: Layout, totals: StudyTotals, folder: Folder
+) -> tuple[float, str | None]:
+    """Return the full width of the widest interval of any Sobol index or Shapley effect, and which it is.
+
+    If there are no intervals yet, that is 0 and None.
+    """
+    widest: tuple[float, str | None] = 0.0, None
+    chunks = totals.by_case()
+    for plan in plans(study):
+        name = plan.model.name
+        for case in range(study.cases):
+            model_case = ModelCase(plan, layout[name], case, totals.model_totals[case, name], totals.n)
+            for index, interval in _from_sums(model_case, StoredSamples(folder, chunks[case])):
+                if not model_case.statistics.kinds[index].is_share:
+                    continue
+                widths = np.nan_to_num(interval.high - interval.low, nan=-1)
+                by_column = widths.reshape(-1, widths.shape[-1]).max(axis=0)
+                if by_column.max() >= widest[0]:
+                    where = _column_name(model_case, int(by_column.argmax()))
+                    widest = float(by_column.max()), f"{index} of {name}, {where}"
+    return widest
+
+
+def _column_name(model_case: ModelCase, column: int) -> str:
+    output, point, limit = (labels[column] for labels in model_case.columns.values())
+    if np.isnan(point):
+        return str(limit or output)
+    return f"{output} at point {point:.0f}"

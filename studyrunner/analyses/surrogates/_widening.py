@@ -1,0 +1,270 @@
+"""Putting a fit's error into the result tables: wider intervals, and no figure where the fit cannot tell.
+
+The tables are first made as for any model. Their rows are then revised here, one model and case at a time.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from solvers.core import Array
+from studyrunner._faults import Doubt
+from studyrunner._words import counted, listed, share
+from studyrunner.analyses._block_sums import limits_of
+from studyrunner.analyses._verdict import UNDECIDED, verdict
+from studyrunner.analyses.estimators import exceedance
+from studyrunner.analyses.surrogates._fit_error import POOR, FitError, ProbabilityError, share_error
+from studyrunner.models import Limit, Outputs
+
+Columns = Mapping[str, Any]  # some rows of a table, as arrays that are changed in place
+
+_ROUGH = 0.05  # of the variance; a larger error of a leading output is warned of
+_SUMMARY_FIGURES = ("mean", "std", "min", "p05", "p50", "p95", "p99", "max")
+_SUMMARY_BOUNDS = ("mean_low", "mean_high", "p95_low", "p95_high")
+_IN_OUTPUT_UNITS = ("mu_star", "sigma")
+_SINGLE_RUN_ERROR = 2.5  # in the fit's errors, which have longer tails than normal ones
+_EFFECT_ERROR = 4  # in the fit's errors: two runs differ, over a step of 2/3, and they lie far out
+_MORE_RUNS = "raise `surrogate.runs`, which keeps the runs so far"
+
+
+class Widening:
+    """Revises one model's rows for one case. Its `warnings` and `notes` say what was withheld, and why."""
+
+    def __init__(
+        self,
+        error: FitError,
+        outputs: Outputs,
+        *,
+        has_own_probabilities: bool = False,
+        unread: Sequence[str] = (),
+    ) -> None:
+        self._error = error
+        self._model = error.model
+        self._outputs = outputs
+        self._has_own_probabilities = has_own_probabilities  # from further real runs, so they stand
+        self._unread = list(unread)  # factors, whose index of 0 owes nothing to the fit
+        self._limits = {limit.name: limit for limit in limits_of(error.model, outputs)}
+        self._of_limits = {name: error.of_probability(limit) for name, limit in self._limits.items()}
+        self._typical: dict[str, Array] = {}
+        self._unexplained: dict[str, Array] = {}  # the error's share of this case's variance
+        self.warnings = list(self._support_doubts())
+        self.notes: list[Doubt] = []
+
+    def revise(self, table: str, rows: Columns) -> None:
+        """Change the model's rows of a table in place. The summary must come first."""
+        if "surrogate_runs" in rows:
+            rows["surrogate_runs"][np.isnan(rows["surrogate_runs"])] = self._error.fit.runs
+        revisions = {
+            "summary": self.summary,
+            "sensitivity": self.sensitivity,
+            "convergence": self.convergence,
+            "reliability": self.reliability,
+            "design_points": self.design_points,
+            "failure_regions": self.design_points,
+        }
+        if table in revisions:
+            revisions[table](rows)
+
+    def summary(self, rows: Columns) -> None:
+        error = self._error
+        for name in self._outputs:
+            own = rows["output"] == name
+            means = rows["mean"][own]
+            typical = self._typical[name] = error.typical(name, means)
+            with np.errstate(all="ignore"):
+                self._unexplained[name] = np.where(
+                    error.is_poor(name), np.inf, (typical / rows["std"][own]) ** 2
+                )
+            reaches = {"mean": error.of_mean(name, means), "p95": error.near(name, rows["p95"][own])}
+            for figure, reach in reaches.items():
+                rows[f"{figure}_low"][own] -= reach
+                rows[f"{figure}_high"][own] += reach
+            for column in (*_SUMMARY_FIGURES, *_SUMMARY_BOUNDS):
+                rows[column][np.flatnonzero(own)[error.is_poor(name)]] = np.nan
+
+    def sensitivity(self, rows: Columns) -> None:
+        unexplained = np.full(len(rows["value"]), np.inf)
+        typical = np.zeros(len(unexplained))
+        entries = np.nan_to_num(rows["point"]).astype(int)
+        for name in self._outputs:
+            own = (rows["output"] == name) & ~rows["limit"].astype(bool)
+            unexplained[own] = self._unexplained[name][entries[own]]
+            typical[own] = self._typical[name][entries[own]]
+        for name, each in self._of_limits.items():
+            own = rows["limit"] == name
+            if not each.lack:
+                unexplained[own] = each.crossing / (each.counted * (1 - each.counted))
+            if (unexplained[own] > POOR).any() and np.isfinite(rows["value"][own]).any():
+                message = "its exceedance has no indices, as the fit is too rough near the limit."
+                self.notes.append(self._about(self._limits[name], message, "exceedance_too_rough"))
+        is_share = ~np.isin(rows["index"], _IN_OUTPUT_UNITS)
+        reach = np.where(
+            is_share, share_error(rows["value"], np.fmin(unexplained, 1)), _EFFECT_ERROR * typical
+        )
+        reach[np.isin(rows["parameter"], self._unread) & (rows["low"] == 0) & (rows["high"] == 0)] = 0
+        rows["low"][:] -= reach
+        rows["high"][:] += reach
+        for column in ("value", "low", "high"):
+            rows[column][unexplained > POOR] = np.nan
+        for name in self._model.leading_outputs(self._outputs):
+            if POOR < self._unexplained[name][0] < np.inf and (rows["output"] == name).any():
+                message = (
+                    f"{name} varies too little here, beside the fit's error, to have indices; {self._advice}"
+                )
+                self.warnings.append(self._doubt(message, "no_indices", name))
+
+    def convergence(self, rows: Columns) -> None:
+        for name, unexplained in self._unexplained.items():
+            if unexplained[0] > POOR:
+                rows["value"][rows["output"] == name] = np.nan
+
+    def design_points(self, rows: Columns) -> None:
+        """A point on a limit that has no probability is the fit's guess alone."""
+        lacking = np.isin(rows["limit"], [name for name, each in self._of_limits.items() if each.lack])
+        for column in rows.keys() & {"value", "alpha", "beta"}:
+            rows[column][lacking] = np.nan
+
+    def reliability(self, rows: Columns) -> None:
+        if self._has_own_probabilities:
+            return
+        for row, name in enumerate(rows["limit"]):
+            figures = {key: column[row] for key, column in rows.items()}
+            for key, value in self._probability(self._limits[name], self._of_limits[name], figures).items():
+                rows[key][row] = value
+
+    def _probability(self, limit: Limit, error: ProbabilityError, row: Columns) -> dict[str, Any]:
+        lack = error.lack
+        # FORM gives no interval of its own.
+        low = max(np.fmin(row["low"], row["probability"]) - error.down, 0)
+        high = min(np.fmax(row["high"], row["probability"]) + error.up, 1)
+        revised: dict[str, Any] = {}
+        if lack:
+            low, high = self._bounds_without_figure(limit, lack, low, high)
+            revised = {"probability": np.nan, "beta": np.nan}
+            if lack != "poor_fit":
+                self.warnings.append(self._about(limit, self._why_no_probability(lack), lack))
+        revised |= {"low": low, "high": high}
+        if limit.target is not None:
+            if verdict(limit.target, low, high) != row["verdict"]:
+                revised["verdict"] = UNDECIDED
+            if lack or error.down + error.up > abs(row["probability"] - limit.target) / 2:
+                revised["deciding_n"] = np.nan  # More samples of the same fit would not decide.
+        return revised
+
+    def _bounds_without_figure(self, limit: Limit, lack: str, low: float, high: float) -> tuple[float, float]:
+        """What the real runs show by themselves, as far as they are a sample of this case."""
+        fit = self._error.fit
+        exceeded = int(limit.exceeded(fit.real).sum())
+        failed = sum(fit.failures.values())
+        if self._error.is_as_trained:
+            _, real_low, real_high = exceedance(exceeded, fit.runs, failed)
+            if lack == "poor_fit":
+                return real_low, real_high
+            return np.fmin(low, real_low), np.fmax(high, real_high)
+        if lack == "poor_fit" or self._error.outside:
+            return np.nan, np.nan
+        unseen = exceedance(0, fit.runs, failed)[2]
+        return max(low - unseen, 0), min(high + unseen, 1)
+
+    def _why_no_probability(self, lack: str) -> str:
+        if lack == "failed_runs_near_limit":
+            return (
+                "The real runs that failed may hide exceedances, so there is no figure. Mend the model there."
+            )
+        if lack == "limit_on_a_step":
+            return (
+                "Several real runs lie exactly on the limit, where a smooth fit cannot tell the side, so "
+                "there is no figure. Limit a smooth output, such as tensile_strain for damage_category, or "
+                "put the limit halfway between two steps."
+            )
+        advice = "Add runs near the limit to the table."
+        if self._model.real:
+            advice = "Use `reliability: {method: active}`, which adds real runs near the limit."
+        return (
+            f"The probability lies beyond the {self._error.fit.runs:,} real runs, where nothing has "
+            f"checked the fit, so there is no figure. {advice}"
+        )
+
+    def _support_doubts(self) -> Iterator[Doubt]:
+        error = self._error
+        effect = "the figures may be off by more than their intervals say"
+        if error.is_unsupported:
+            effect = "there are no figures"
+        if error.outside:
+            message = (
+                f"samples lie well outside the real runs' range of {listed(error.outside)}, where the "
+                f"fit only extrapolates, so {effect}; check the units, add runs there, or bound the "
+                "parameters"
+            )
+            yield self._doubt(message, "outside_training_runs")
+        if failures := error.fit.failures:
+            failed = sum(failures.values())
+            reasons = sorted(failures, key=lambda reason: -failures[reason])[:3]
+            message = (
+                f"{failed:,} of {counted(failed + error.fit.runs, 'real run')} failed "
+                f"({share(error.failed_share)}), and the fit fills that region in unchecked, so {effect}; "
+                f"mend the model or bound the parameters: {'; '.join(reasons)}"
+            )
+            yield self._doubt(message, "failed_training_runs")
+        if not error.is_unsupported:
+            yield from self._quality_doubts()
+
+    def _quality_doubts(self) -> Iterator[Doubt]:
+        leading = self._model.leading_outputs(self._outputs)
+        for name, own in self._error.fit.outputs.items():
+            is_poor = self._error.is_poor(name)
+            with np.errstate(all="ignore"):
+                worst = float(np.max(np.nan_to_num(own.error**2 / own.real.var(axis=0))))
+            found = f"its error is {share(min(worst, 1))} of the variance"
+            if worst >= 1:
+                found = "it does no better than the mean"
+            if is_poor.any():
+                where = f" at {is_poor.sum()} of its {own.width} entries" if own.width else ""
+                message = (
+                    f"the fit of {name} is poor{where} ({found}), so it gives no figures; {self._advice}"
+                )
+                yield self._doubt(message, "poor_fit", name)
+            elif worst > _ROUGH and name in leading:
+                message = f"the fit of {name} is rough ({found}), so read its intervals; {self._advice}"
+                yield self._doubt(message, "rough_fit", name)
+
+    @property
+    def _advice(self) -> str:
+        return _MORE_RUNS if self._model.real else "add runs to the table"
+
+    def _doubt(self, message: str, code: str, output: str | None = None) -> Doubt:
+        name = self._model.name
+        return Doubt(message, field=name, code=code, model=name, output=output)
+
+    def _about(self, limit: Limit, message: str, code: str) -> Doubt:
+        name = self._model.name
+        label = f"{name}, {limit.name}"
+        return Doubt(message, field=label, code=code, model=name, output=limit.output, limit=limit.name)
+
+
+class PlainSweepWidening(Widening):
+    """With nothing uncertain, each combination is one run of the fit, and has that run's error."""
+
+    def summary(self, rows: Columns) -> None:
+        for name, fitted in self._error.fit.outputs.items():
+            own = np.flatnonzero(rows["output"] == name).reshape(-1, len(fitted.error))
+            rows["mean_low"][own] = rows["mean"][own] - _SINGLE_RUN_ERROR * fitted.error
+            rows["mean_high"][own] = rows["mean"][own] + _SINGLE_RUN_ERROR * fitted.error
+            withheld = own[self._error.is_poor(name) | self._error.is_outside[:, None]]
+            for column in (*_SUMMARY_FIGURES, *_SUMMARY_BOUNDS):
+                rows[column][withheld] = np.nan
+
+    def reliability(self, rows: Columns) -> None:
+        for name, limit in self._limits.items():
+            margins, errors = self._error.margins(limit)
+            is_near = (margins < errors).any(axis=0) & ~(margins < -errors).any(axis=0)
+            if is_near.any() and not self._error.is_poor_for(limit):
+                message = f"{is_near.sum():,} of the combinations lie within the fit's error of the limit"
+                self.warnings.append(self._about(limit, f"{message}; {self._advice}", "within_fit_error"))
+            is_open = is_near | self._error.is_outside | self._error.is_poor_for(limit)
+            withheld = np.flatnonzero(rows["limit"] == name)[is_open]
+            for column, value in {"probability": np.nan, "low": 0, "high": 1}.items():
+                rows[column][withheld] = value
+            if limit.target is not None:
+                rows["verdict"][withheld] = UNDECIDED

@@ -1,0 +1,256 @@
+"""From finished updates to the tables in `updated/`, and the warnings that go with them."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from solvers.core import Array
+from studyrunner._faults import Doubt
+from studyrunner._special import ndtri
+from studyrunner._words import share
+from studyrunner.analyses import surrogates
+from studyrunner.analyses._block_sums import limits_of
+from studyrunner.analyses._model_case import Conclusions
+from studyrunner.analyses._summary import QUANTILES
+from studyrunner.analyses._verdict import UNDECIDED, verdict
+from studyrunner.analyses.estimators import exceedance
+from studyrunner.analyses.updating._doubts import MISFIT_CODES, update_doubts
+from studyrunner.analyses.updating._likelihood import Likelihood
+from studyrunner.analyses.updating._tempering import Particles
+from studyrunner.analyses.updating._update import BAND, Update
+from studyrunner.models import Layout, Model, Outputs
+from studyrunner.spec import Study
+from studyrunner.store import UPDATED_TABLES, Folder, Tables, sample_rows, write_updated_samples
+
+REJECTED = 0.01  # A rival with less weight is out of the running.
+_Z = 1.959964  # half the width of a 95 % interval, in standard errors
+
+
+def conclude_updates(
+    study: Study, layout: Layout, folder: Folder, load: Callable[[int, str], Update]
+) -> Conclusions:
+    """Write the updated samples into `folder`, and return the other tables with their doubts.
+
+    `load` gives the update of a case and a `given`. Only one at a time is held in memory.
+    """
+    conclusions = Conclusions(Tables(study, UPDATED_TABLES), study.cases)
+    # A sweep would repeat a doubt with other figures, so the first stands for all of its kind.
+    first_of_kind: dict[tuple[Any, ...], Doubt] = {}
+    for case in range(study.cases):
+        sweep = study.sweep.at(case)
+        particles = {}
+        doubts = {}
+        for number, given in enumerate(study.observations.givens):
+            update = load(case, given)
+            likelihood = Likelihood(study, given, case)
+            own = list(update_doubts(update, likelihood))
+            own += _doubts_about_fits(update, likelihood, sweep)
+            if any(doubt.code == "poor_fit" for doubt in own):
+                # It then counts as an update that did not arrive.
+                update = Update(replace(update.particles, exponent=0.0), update.before)
+            tables = Tables(study, UPDATED_TABLES)
+            _Rows(tables, likelihood, given, sweep, update, bool(own)).add_all(layout)
+            own += _copy_with_fits_errors(tables, conclusions.tables, update, likelihood, layout, sweep)
+            if update.forecasts:
+                values = likelihood.study.completed({**update.values, **sweep})
+                samples = sample_rows(likelihood.study, layout, 0, values, update.forecasts)
+                write_updated_samples(folder, case, number, given, samples)
+            particles[given] = update.particles
+            doubts[given] = [*own, *_failed_forecasts(update)]
+        weights = _add_evidence(conclusions.tables, sweep, particles)
+        for given, weight in zip(doubts, weights, strict=True):
+            for doubt in doubts[given]:
+                kind = given, doubt.code, doubt.model, doubt.output
+                first = first_of_kind.setdefault(kind, replace(doubt, field=f"given {given}"))
+                # That a rival does not fit is what its weight says, and no fault of the study.
+                if weight < REJECTED and doubt.code in MISFIT_CODES:
+                    conclusions.note(first)
+                else:
+                    conclusions.warn(first)
+        if study.reliability.method != "sampling":
+            message = "Probabilities after the readings are counted among the particles, however rare."
+            conclusions.note(Doubt(message, code="updated_by_counting"))
+    return conclusions
+
+
+def _doubts_about_fits(update: Update, likelihood: Likelihood, sweep: Mapping[str, Any]) -> list[Doubt]:
+    """What is doubtful in the surrogates that were held against the readings."""
+    if not update.fits:
+        return []
+    values = likelihood.study.completed({**update.values, **sweep})
+    models = {model.name: model for model in likelihood.study.models}
+    doubts: list[Doubt] = []
+    for series, name, fit in zip(likelihood.series, likelihood.models, update.fits, strict=True):
+        model = series.probes[name].variant or models[name]
+        doubts += surrogates.doubts_at_readings(model, series, fit.stds, values, len(update.particles.points))
+    return doubts
+
+
+def _copy_with_fits_errors(
+    source: Tables,
+    target: Tables,
+    update: Update,
+    likelihood: Likelihood,
+    layout: Layout,
+    sweep: Mapping[str, Any],
+) -> list[Doubt]:
+    """Mark and widen the forecasts of surrogates, and return what that gives to doubt."""
+    widenings = {}
+    for model in likelihood.study.models:
+        if model.surrogate and update.forecasts:
+            values = likelihood.study.completed({**update.values, **sweep})
+            size = len(update.particles.points)
+            widenings[model.name] = surrogates.widening_among(
+                model.surrogate, layout[model.name], values, size
+            )
+    surrogates.copy_widened(source, target, UPDATED_TABLES, widenings)
+    return [doubt for each in widenings.values() for doubt in each.warnings]
+
+
+def _failed_forecasts(update: Update) -> list[Doubt]:
+    doubts = []
+    for name, runs in update.forecasts.items():
+        if runs.failures:
+            reason = max(runs.failures, key=lambda reason: len(runs.failures[reason]))
+            message = (
+                f"{share(1 - runs.ok.mean())} of the updated runs of {name} failed, and its updated figures "
+                f"hold only for the runs that worked: {reason}"
+            )
+            doubts.append(Doubt(message, code="failed_forecasts", model=name))
+        if runs.notes:
+            notes = (f"{share(float(np.mean(rows)))}: {note}" for note, rows in runs.notes.items())
+            message = f"of the updated runs of {name}, {'; '.join(notes)}"
+            doubts.append(Doubt(message, code="forecast_note", model=name))
+    return doubts
+
+
+def _add_evidence(tables: Tables, sweep: Mapping[str, Any], by_given: Mapping[str, Particles]) -> Array:
+    """Return the weights. Rivals are equally likely beforehand; if one has no evidence, none has a weight."""
+    arrived = np.array([each.has_arrived for each in by_given.values()])
+    logs = np.where(arrived, [each.log_evidence for each in by_given.values()], np.nan)
+    odds = np.exp(logs - logs.max())
+    weights: Array = odds / odds.sum()
+    tables.add(
+        "evidence",
+        sweep,
+        given=list(by_given),
+        log_evidence=logs,
+        weight=weights,
+        log_evidence_error=np.where(
+            arrived, [each.evidence_variance**0.5 for each in by_given.values()], np.nan
+        ),
+        effective=np.where(arrived, [each.effective for each in by_given.values()], np.nan),
+        levels=[each.level for each in by_given.values()],
+        runs=[each.runs for each in by_given.values()],
+    )
+    return weights
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """Adds one update's rows to the tables. Those of one that did not arrive have no figures."""
+
+    tables: Tables
+    likelihood: Likelihood
+    given: str
+    sweep: Mapping[str, Any]
+    update: Update
+    is_doubted: bool
+
+    def add_all(self, layout: Layout) -> None:
+        self._add_parameters()
+        self._add_readings()
+        for model in self.likelihood.study.models:
+            self._add_summary(model, layout[model.name])
+            self._add_reliability(model, layout[model.name])
+
+    def _add(self, table: str, **columns: Any) -> None:
+        self.tables.add(table, self.sweep, given=self.given, **columns)
+
+    def _add_parameters(self) -> None:
+        study = self.likelihood.study
+        for name in study.uncertain_scalars:
+            figures = {}
+            if (values := self.update.values.get(name)) is not None:
+                figures = dict(zip(BAND, np.quantile(values, list(BAND.values())), strict=True))
+                figures |= {"mean": values.mean(), "std": values.std(ddof=1)}
+            mean, std = study.uncertain[name].moments
+            unit = study.parameters[name].unit
+            self._add("parameters", parameter=[name], unit=unit, prior_mean=mean, prior_std=std, **figures)
+
+    def _add_readings(self) -> None:
+        for number, series in enumerate(self.likelihood.series):
+            columns = dict(zip(series.axes, series.places.T, strict=True))
+            columns |= dict(zip((f"prior_{name}" for name in BAND), self.update.before[number], strict=True))
+            if self.update.fits:
+                fit = self.update.fits[number]
+                columns |= dict(zip(BAND, fit.band, strict=True)) | {"std": fit.stds}
+            model = self.likelihood.models[number]
+            self._add(
+                "readings",
+                model=model,
+                output=series.output,
+                unit=series.unit,
+                value=series.values,
+                **columns,
+            )
+
+    def _add_summary(self, model: Model, outputs: Outputs) -> None:
+        runs = self.update.forecasts.get(model.name)
+        for name, output in outputs.items():
+            figures: dict[str, Any] = {"count": 0}
+            if runs:
+                worked = runs.outputs[name].reshape(runs.size, -1)[runs.ok]
+                figures = {"count": len(worked), "failed": runs.size - len(worked)}
+                if len(worked) > 1:
+                    figures |= _statistics(worked, len(worked) / self.update.particles.inflation)
+            point = np.arange(output.width) if output.width else [np.nan]
+            labels = {"model": model.name, "method": model.method, "output": name, "unit": output.unit}
+            self._add("summary", **labels, point=point, **figures)
+
+    def _add_reliability(self, model: Model, outputs: Outputs) -> None:
+        runs = self.update.forecasts.get(model.name)
+        for limit in limits_of(model, outputs):
+            figures: dict[str, Any] = {}
+            if runs:
+                counts = [(limit.exceeded(runs.outputs) & runs.ok).sum(), runs.ok.sum(), (~runs.ok).sum()]
+                # The interval is that of as many independent samples as the particles are worth.
+                probability, low, high = exceedance(*(n / self.update.particles.inflation for n in counts))
+                beta = -ndtri(probability)
+                figures = {
+                    "probability": probability,
+                    "low": low,
+                    "high": high,
+                    "beta": beta,
+                    "runs": runs.size,
+                }
+            if limit.target is not None:
+                figures |= {"target": limit.target, "verdict": UNDECIDED}
+                if runs and not self.is_doubted:
+                    figures["verdict"] = verdict(limit.target, low, high)
+            labels = {"model": [model.name], "method": model.method, **limit.labels(outputs)}
+            self._add("reliability", **labels, estimator="smc", **figures)
+
+
+def _statistics(values: Array, effective: float) -> dict[str, Array]:
+    """The summary's figures for each column. The rows are worth `effective` independent ones."""
+    mean = values.mean(axis=0)
+    std = values.std(axis=0, ddof=1)
+    error = _Z * std / math.sqrt(effective)
+    level = QUANTILES["p95"]
+    reach = _Z * math.sqrt(level * (1 - level) / effective)
+    levels = dict(QUANTILES)
+    if level + reach < 1:
+        levels |= {"p95_low": level - reach, "p95_high": level + reach}
+    return {
+        "mean": mean,
+        "std": std,
+        "min": values.min(axis=0),
+        "max": values.max(axis=0),
+        "mean_low": mean - error,
+        "mean_high": mean + error,
+        **dict(zip(levels, np.quantile(values, list(levels.values()), axis=0), strict=True)),
+    }

@@ -1,0 +1,249 @@
+"""Reading the sections that say how to sample and what to estimate."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from solvers.core import Array, KeyPath
+from studyrunner import _caps
+from studyrunner._words import listed, suggestion
+from studyrunner.reading import _format
+from studyrunner.reading.values import Parameters, ValueReader
+from studyrunner.spec import EXTENDABLE_DESIGNS, Reliability, Sampling, Sensitivity, Sweep, needs_own_levels
+
+# A correlation matrix whose least eigenvalue is below this is singular, up to rounding.
+_LEAST_EIGENVALUE = 1e-10
+
+
+def read_sweep(parameters: Parameters) -> Sweep:
+    """Return the swept parameters, or the table's columns, in the order of their names."""
+    if parameters.tabled:
+        for name in parameters.swept:
+            parameters.reader.error(parameters.paths[name], "a sweep cannot join a table; make it a column")
+    columns = parameters.tabled or parameters.swept
+    sweep = Sweep(dict(sorted(columns.items())), crossed=not parameters.tabled)
+    if parameters.uncertain and sweep.count > (most := _caps.PROBABILISTIC_COMBINATIONS):
+        message = (
+            f"the sweep has {sweep.count:,} combinations, each a probabilistic study; keep it to {most:,}"
+        )
+        parameters.reader.error(parameters.paths[next(iter(columns))], message)
+    return sweep
+
+
+def read_sampling(values: ValueReader, given: dict[str, Any], sweep: Sweep) -> Sampling:
+    """Return the design with its defaults filled in. `given` has been read as `_format.SAMPLING`."""
+    reader = values.reader
+    parameters = values.parameters
+    design = given.get("design")
+    n = given.get("n")
+    tolerance = given.get("tolerance")
+    max_n = given.get("max_n")
+    is_sound = not reader.document.errors  # otherwise a parameter may be missing for its own fault
+    if design == "grid" and not parameters.swept and is_sound:
+        message = "a grid needs swept parameters; give one as {values: [...]} or {from: , to: , count: }"
+        reader.error(("sampling", "design"), message)
+    if not parameters.uncertain:
+        if n is not None and n != sweep.count and sweep.columns and is_sound:
+            reader.warn(
+                ("sampling", "n"),
+                f"nothing is uncertain, so n has no effect: there are {sweep.count:,} rows",
+                code="n_has_no_effect",
+            )
+        design = "grid" if sweep.crossed else "table"
+        n = sweep.count
+    elif design not in _format.RANDOM_DESIGNS:
+        design = "sobol"
+    n = n or _format.DEFAULT_N
+    if design == "sobol" and n & (n - 1):
+        below = 2 ** (n.bit_length() - 1)
+        message = f"{n:,} is not a power of two, so the Sobol points lose their balance: errors can be larger"
+        reader.warn(
+            ("sampling", "n"),
+            f"{message} than with {below:,}; prefer {below:,} or {2 * below:,}",
+            code="n_not_power_of_two",
+        )
+    if tolerance and design not in EXTENDABLE_DESIGNS and is_sound:
+        reader.error(("sampling", "tolerance"), f"a {design} design cannot grow; use sobol or monte_carlo")
+    if max_n and "tolerance" not in given:
+        reader.error(("sampling", "max_n"), "max_n belongs with a `tolerance`; add one, or give `n`")
+    if max_n and "n" not in given:
+        n = min(n, 2 ** (max_n.bit_length() - 1))
+    if max_n and max_n < n:
+        reader.error(("sampling", "max_n"), f"found {max_n:,}, which is below n ({n:,}); raise it")
+    seed = given.get("seed") or 0
+    if not tolerance:
+        return Sampling(design, n, seed)
+    return Sampling(design, n, seed, tolerance, max_n or max(n, _format.DEFAULT_MAX_N))
+
+
+def _is_uncertain(parameters: Parameters, name: str, path: KeyPath) -> bool:
+    if name in parameters.uncertain:
+        return True
+    if name not in parameters.paths:
+        parameters.reader.error(
+            path, f"'{name}' is not a parameter; {suggestion(name, parameters.uncertain)}"
+        )
+    elif name in parameters.fixed or name in parameters.swept or name in parameters.tabled:
+        parameters.reader.error(path, f"'{name}' has no distribution of its own; name an uncertain parameter")
+    return False
+
+
+def read_correlation(values: ValueReader, raw: Any) -> Array | None:
+    """Return the copula's correlation matrix for the rank correlations asked for, or None if all are 0."""
+    reader = values.reader
+    parameters = values.parameters
+    names = sorted(parameters.uncertain)
+    matrix = np.eye(len(names))
+    places: dict[frozenset[str], KeyPath] = {}
+    for i, item in enumerate(reader.sequence(raw, ("correlations",), 0) or []):
+        path = ("correlations", i)
+        before = values.troubles()
+        entry = values.read(item, _format.CORRELATION, path)
+        if values.troubles() > before:
+            continue
+        pair = [reader.name(name, path) or "" for name in entry["between"]]
+        are_uncertain = [_is_uncertain(parameters, name, (*path, "between")) for name in pair]
+        if not all(are_uncertain):
+            continue
+        if pair[0] == pair[1] or frozenset(pair) in places:
+            reader.error(
+                (*path, "between"), f"{pair[0]} and {pair[1]} have a correlation already; remove this one"
+            )
+            continue
+        places[frozenset(pair)] = path
+        a, b = map(names.index, pair)
+        matrix[a, b] = matrix[b, a] = 2 * math.sin(math.pi * entry["rank"] / 6)
+        if any(parameters.uncertain[name].family == "choice" for name in pair):
+            reader.warn(
+                path,
+                "a `choice` has tied values, so its sampled rank correlation is weaker than this",
+                code="tied_ranks",
+            )
+    if not _can_exist(matrix):
+        culprits = [names[i] for i in _at_fault(matrix)]
+        place = [path for pair, path in places.items() if pair <= set(culprits)][-1]
+        message = f"the correlations among {listed(culprits, 20)} cannot all hold (a pair not given has 0)"
+        reader.error(place, f"{message}; weaken them, or give the missing pairs")
+    if np.count_nonzero(matrix) == len(names):
+        return None
+    return matrix
+
+
+def _at_fault(matrix: Array) -> list[int]:
+    """Leave out every parameter without which the matrix still cannot exist, and return the others."""
+    at_fault = list(range(len(matrix)))
+    for i in range(len(matrix)):
+        rest = [j for j in at_fault if j != i]
+        if not _can_exist(matrix[np.ix_(rest, rest)]):
+            at_fault = rest
+    return at_fault
+
+
+def _can_exist(matrix: Array) -> bool:
+    return not matrix.size or bool(np.linalg.eigvalsh(matrix)[0] > _LEAST_EIGENVALUE)
+
+
+def read_sensitivity(
+    values: ValueReader, raw: Any, sampling: Sampling, correlation: Array | None
+) -> Sensitivity:
+    """Return the indices that are asked for, or that suit the design, and the factors that they are for."""
+    reader = values.reader
+    parameters = values.parameters
+    path = ("sensitivity",)
+    entry = reader.mapping(raw, path, _format.SENSITIVITY_KEYS) or {}
+    factors = _factors(values, entry.get("groups", {}))
+    second_order = bool(reader.flag(entry.get("second_order", False), (*path, "second_order")))
+    if sampling.design not in EXTENDABLE_DESIGNS and not second_order and "groups" not in entry:
+        default = "none"
+    elif correlation is not None and not second_order:
+        default = "shapley"
+    else:
+        default = "sobol"
+    typed = entry.get("method", default)
+    typed = reader.sequence(typed, (*path, "method")) if isinstance(typed, list) else [typed]
+    words = [reader.word(word, _format.INDEX_METHOD, (*path, "method")) for word in typed or []]
+    methods = tuple(word for word in _format.INDEX_METHOD.options if word in words and word != "none")
+    sensitivity = Sensitivity(methods, second_order, factors)
+    if reader.document.errors:
+        return sensitivity
+    if "none" in words and methods:
+        reader.error((*path, "method"), "'none' cannot be listed with other methods; remove it")
+    elif problem := _unsuited(sensitivity, parameters, sampling.design, correlation):
+        reader.error((*path, "method"), problem)
+    if sampling.tolerance and not {"sobol", "shapley"} & set(methods):
+        message = "a tolerance is for `sobol` or `shapley` indices; ask for one, or remove it"
+        reader.error(("sampling", "tolerance"), message)
+    if not parameters.uncertain and not parameters.tabled:
+        return Sensitivity((), second_order, factors)
+    if "morris" in methods and reader.document.rules.edition >= 2:
+        own_levels = sorted(name for name, each in parameters.uncertain.items() if needs_own_levels(each))
+        return Sensitivity(methods, second_order, factors, tuple(own_levels))
+    return sensitivity
+
+
+def _unsuited(
+    sensitivity: Sensitivity, parameters: Parameters, design: str, correlation: Array | None
+) -> str | None:
+    """Say why these indices cannot be had from this study, if they cannot."""
+    methods = sensitivity.methods
+    if sensitivity.second_order and "sobol" not in methods:
+        return "second_order belongs to Sobol indices; add `sobol` to the methods, or remove it"
+    if design == "table" and set(methods) - set(_format.GIVEN_DATA_METHODS):
+        return (
+            "a table's rows allow only indices from the samples alone; use `delta` or `pawn`, or `rbd_fast`"
+        )
+    if design == "grid" and methods and parameters.swept:
+        return "indices need uncertain parameters; give one a distribution, or use `none`"
+    if correlation is None:
+        return None
+    names = sorted(parameters.uncertain)
+    factor_of = {member: factor for factor, members in sensitivity.factors.items() for member in members}
+    for a, b in np.argwhere(np.triu(correlation, 1)):
+        if "sobol" in methods and factor_of[names[a]] != factor_of[names[b]]:
+            return (
+                f"Sobol indices assume independence, but {names[a]} and {names[b]} are correlated; "
+                "use `shapley`, or put them in one of the `groups`"
+            )
+    if "morris" in methods:
+        return "Morris's method assumes independence, but there are correlations; use `shapley`"
+    return None
+
+
+def _factors(values: ValueReader, raw: Any) -> dict[str, tuple[str, ...]]:
+    reader = values.reader
+    parameters = values.parameters
+    group_of: dict[str, str] = {}
+    for group, members in (reader.mapping(raw, ("sensitivity", "groups")) or {}).items():
+        path = ("sensitivity", "groups", group)
+        names = [
+            reader.name(name, path) or "" for name in values.read(members, _format.NAMES, path) or [] if name
+        ]
+        if group in parameters.uncertain and group not in names:
+            reader.error(path, f"'{group}' is a parameter's name; call the group something else")
+        for name in names:
+            if name in group_of:
+                reader.error(path, f"'{name}' is in the group '{group_of[name]}' already; keep it in one")
+            elif _is_uncertain(parameters, name, path):
+                group_of[name] = group
+    factors: dict[str, tuple[str, ...]] = {}
+    for name in sorted(parameters.uncertain):
+        factor = group_of.get(name, name)
+        factors[factor] = (*factors.get(factor, ()), name)
+    return factors
+
+
+def read_reliability(values: ValueReader, raw: Any, *, has_limits: bool) -> Reliability:
+    """Return the estimator of the limits' probabilities, with its budget of runs."""
+    reader = values.reader
+    is_active = isinstance(raw, dict) and str(raw.get("method")).lower() == "active"
+    declared = _format.ACTIVE_RELIABILITY if is_active else _format.RELIABILITY
+    entry = values.read(raw, declared, ("reliability",)) or {}
+    method = entry.get("method") or "sampling"
+    has_rare_events = has_limits and values.parameters.uncertain
+    if method != "sampling" and not has_rare_events and not reader.document.errors:
+        reader.error(("reliability", "method"), f"{method} needs `limits` and uncertain parameters; add them")
+    if "runs" in entry and method not in _format.DEFAULT_RUNS:
+        reader.error(("reliability", "runs"), f"'runs' has no meaning for {method}; remove it")
+    runs = entry.get("runs") or _format.DEFAULT_RUNS.get(method)
+    return Reliability(method, runs, entry.get("batch") or _format.DEFAULT_BATCH)

@@ -1,0 +1,231 @@
+"""The `limits` section, which gives each model the limits that apply to it."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from solvers.core import KeyPath
+from studyrunner._words import listed, shown, suggestion
+from studyrunner.models import Bound, Limit, Model, default_limit_name
+from studyrunner.reading.sections._limit_entries import read_entries
+from studyrunner.reading.sections._schemas import FIXED, Schema, list_schema, object_schema
+from studyrunner.reading.sections._section import Draft, Section
+from studyrunner.reading.values import Reader
+from studyrunner.spec.quantities import parse_unit
+
+_PART_KEYS = ("output", "max", "min", "at", "between")
+_OWN_KEYS = ("model", "name", "target")
+_MOST_LIMITS = 1000
+_MOST_PARTS = 50
+_LARGEST_BETA = 30  # A larger one has a probability that underflows.
+
+
+@dataclass(frozen=True)
+class _TypedPart:
+    """A bound as the study gives it, before it meets a model."""
+
+    given: dict[str, Any]
+    path: KeyPath
+    output: str
+    side: str
+    has_unit: bool
+
+
+def _read(draft: Draft) -> None:
+    reader = draft.reader
+    models = draft.parts["models"]
+    limits: dict[str, list[Limit]] = {model.name: [] for model in models}
+    items = reader.sequence(draft.given.get("limits", []), ("limits",), 0, _MOST_LIMITS)
+    for i, item in enumerate(items or []):
+        for model, limit in _read_limit(draft, item, ("limits", i)):
+            if limit.name in [other.name for other in limits[model.name]]:
+                reader.error(("limits", i), f"there is already a limit '{limit.name}'; remove or rename one")
+            else:
+                limits[model.name].append(limit)
+    draft.parts["models"] = tuple(replace(model, limits=tuple(limits[model.name])) for model in models)
+
+
+def _read_limit(draft: Draft, item: Any, path: KeyPath) -> list[tuple[Model, Limit]]:
+    """One entry of the section, for each model that it applies to."""
+    reader = draft.reader
+    parts = _typed_parts(reader, item, path)
+    if not parts:
+        return []
+    words = {key: reader.name(item[key], (*path, key)) for key in ("model", "name") if key in item}
+    target = None
+    if "target" in item:
+        target = _target(reader, item["target"], (*path, "target"))
+    if None in words.values():
+        return []
+    found = []
+    for model in _models_for(draft, parts, words.get("model"), path):
+        bounds = [_bound(reader, model, part) for part in parts]
+        sound = tuple(bound for bound in bounds if bound)
+        if len(sound) == len(parts):
+            name = words.get("name") or default_limit_name(sound, _units(model) or {})
+            found.append((model, Limit(name, sound, target)))
+    return found
+
+
+def _typed_parts(reader: Reader, item: Any, path: KeyPath) -> list[_TypedPart]:
+    """The limit's one bound, or those under `any`. There are none after an error."""
+    if not isinstance(item, dict) or "any" not in item:
+        part = _typed_part(reader, item, path, (*_PART_KEYS, *_OWN_KEYS, "any"))
+        return [part] if part else []
+    if beside := [key for key in _PART_KEYS if key in item]:
+        reader.error((*path, beside[0]), f"'{beside[0]}' stands beside `any`; move it into one of the parts")
+        return []
+    reader.mapping(item, path, ("any", *_OWN_KEYS))
+    items = reader.sequence(item["any"], (*path, "any"), 1, _MOST_PARTS) or []
+    parts = [_typed_part(reader, each, (*path, "any", i), _PART_KEYS) for i, each in enumerate(items)]
+    if None in parts:
+        return []
+    return [part for part in parts if part]
+
+
+def _typed_part(reader: Reader, item: Any, path: KeyPath, keys: tuple[str, ...]) -> _TypedPart | None:
+    given = reader.mapping(item, path, keys, ["output"])
+    if given is None or "output" not in given or given != item:
+        return None
+    sides = [side for side in ("max", "min") if side in given]
+    if len(sides) != 1:
+        reader.error(path, f"found {'both' if sides else 'neither'} of 'max' and 'min'; a limit has one")
+        return None
+    output = reader.name(given["output"], (*path, "output"))
+    quantity = reader.fixed(given[sides[0]], (*path, sides[0]))
+    if quantity is None or output is None:
+        return None
+    return _TypedPart(given, path, output, sides[0], has_unit=isinstance(quantity.dimension, tuple))
+
+
+def _target(reader: Reader, raw: Any, path: KeyPath) -> float | None:
+    """The largest probability that is accepted, given as itself or as a reliability index."""
+    if isinstance(raw, dict):
+        given = reader.mapping(raw, path, ["beta"], ["beta"]) or {}
+        if "beta" not in given or (beta := reader.constant(given["beta"], (*path, "beta"), "")) is None:
+            return None
+        if not 0 <= beta <= _LARGEST_BETA:
+            reader.error((*path, "beta"), f"found {beta:g}; give a reliability index, such as 1.5 or 3.8")
+            return None
+        return math.erfc(beta / math.sqrt(2)) / 2
+    probability = reader.constant(raw, path, "")
+    if probability is None:
+        return None
+    if not 0 < probability < 1:
+        advice = "give the probability of exceedance that is accepted, as `5 %`, or as `{beta: 1.5}`"
+        reader.error(path, f"found {shown(raw)}; {advice}")
+        return None
+    if probability > 0.5:
+        message = (
+            f"this accepts that the limit is exceeded {100 * probability:g} % of the time; "
+            f"for that confidence that it holds, write {100 * (1 - probability):.6g} %"
+        )
+        reader.warn(path, message, code="target_is_confidence")
+    return probability
+
+
+def _units(model: Model) -> dict[str, str] | None:
+    """Each output's unit, or None for a model that declares no outputs."""
+    if model.outputs is not None:
+        return {name: output.unit or "" for name, output in model.outputs.items()}
+    return None if model.units is None else dict(model.units)
+
+
+def _models_for(draft: Draft, parts: list[_TypedPart], named: str | None, path: KeyPath) -> list[Model]:
+    """The models that give every part's output, among those that the limit names."""
+    reader = draft.reader
+    models = list(draft.parts["models"])
+    if named is not None:
+        names = dict.fromkeys(name for model in models for name in (model.entry, model.name))
+        models = [model for model in models if named in (model.name, model.entry)]
+        if not models and draft.all_models_read:
+            reader.error((*path, "model"), f"there is no model '{named}'; {suggestion(named, names)}")
+    giving = [_models_giving(draft, models, part, is_named=named is not None) for part in parts]
+    whole = []
+    for model in models:
+        lacking = [part.output for part, names in zip(parts, giving, strict=True) if model.name not in names]
+        if not lacking:
+            whole.append(model)
+        elif len(lacking) < len(parts) and all(giving):
+            message = f"{model.name} gives no {listed(lacking)}, so this limit does not apply to it"
+            advice = "give it a limit of its own, and this one a `model`"
+            reader.warn(path, f"{message}; {advice}", code="limit_not_applied", model=model.name)
+    if all(giving) and not whole and draft.all_models_read:
+        reader.error((*path, "any"), "no one model gives all these outputs; give each model its own limit")
+    return whole
+
+
+def _models_giving(draft: Draft, models: list[Model], part: _TypedPart, *, is_named: bool) -> set[str]:
+    """The names of those that give the part's output, or may turn out to."""
+    reader = draft.reader
+    output = part.output
+    having = {model.name for model in models if output in (_units(model) or ())}
+    undeclared = [model.name for model in models if _units(model) is None]
+    if models and not having and not undeclared and draft.all_models_read:
+        advice = suggestion(output, dict.fromkeys(name for model in models for name in _units(model) or ()))
+        if output in ("slope", "differential"):
+            advice = "it needs two `points` or more"
+        which = "no model of that name" if is_named else "no model"
+        reader.error((*part.path, "output"), f"{which} gives '{output}'; {advice}")
+    if not part.has_unit:
+        return having | set(undeclared)
+    for name in undeclared:
+        message = f"this limit has a unit, and '{name}' does not declare its outputs' units"
+        advice = f"add `outputs: {{{output}: mm}}`, with the right unit, to that model"
+        if having:
+            message += f", so it does not apply to that model; if it should, {advice}"
+            reader.warn(part.path, message, code="limit_not_applied", model=name, output=output)
+        elif draft.all_models_read:
+            reader.error(part.path, f"{message}; {advice}")
+    return having
+
+
+def _bound(reader: Reader, model: Model, part: _TypedPart) -> Bound | None:
+    entries = read_entries(reader, model, part.output, part.given, part.path)
+    if entries is None:
+        return None
+    path = (*part.path, part.side)
+    unit = ""
+    if part.has_unit:
+        unit = (_units(model) or {})[part.output]
+    try:
+        parse_unit(unit)
+    except ValueError as error:
+        reader.error(path, f"cannot convert to the unit of {model.name}'s output: {error}")
+        return None
+    threshold = reader.constant(part.given[part.side], path, unit)
+    if threshold is None:
+        return None
+    if "between" in part.given and threshold < 0:
+        reader.error(path, "`between` gives the size of a difference, which is never negative; drop the sign")
+        return None
+    if not part.has_unit:
+        _doubt_bare_number(reader, model, part.output, threshold, path)
+    place = reader.document.fault((*part.path, "output"), "")
+    return Bound(part.output, part.side, threshold, place, *entries)
+
+
+def _doubt_bare_number(reader: Reader, model: Model, output: str, threshold: float, path: KeyPath) -> None:
+    if not model.outputs:
+        return
+    unit = model.outputs[output].unit
+    if unit == "mm" and 0 < threshold < 0.5:
+        message = f"a bare limit is in its output's unit, so this is {threshold:g} mm; give it a unit"
+        reader.warn(path, message, code="bare_limit", model=model.name, output=output)
+    if unit == "m/m" and threshold >= 1:
+        message = f"a {output} of {threshold:g} is 45° or more; did you mean 1/{threshold:g}?"
+        reader.warn(path, message, code="steep_slope_limit", model=model.name, output=output)
+
+
+def _schema() -> Schema:
+    entry = {"anyOf": [FIXED, list_schema(FIXED)]}
+    part = dict.fromkeys(_PART_KEYS, FIXED) | {"at": entry, "between": list_schema(entry)}
+    target = {"anyOf": [FIXED, object_schema({"beta": FIXED}, ["beta"])]}
+    own = dict.fromkeys(_OWN_KEYS, FIXED) | {"target": target}
+    several = {"any": list_schema(object_schema(part, ["output"]))}
+    return list_schema(
+        {"anyOf": [object_schema(part | own, ["output"]), object_schema(several | own, ["any"])]}
+    )
+
+
+SECTION = Section("limits", _read, _schema)

@@ -1,0 +1,293 @@
+"""One entry of `observations`: a reading that is typed in place, or a table of them."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from solvers.core import POSITIVE, Array, KeyPath
+from studyrunner._faults import InputError
+from studyrunner._words import share, shown
+from studyrunner.models import PLAN, POSITION, TIME, Observable
+from studyrunner.reading.sections._dates import DateError, looks_like_date, read_dates, years_between
+from studyrunner.reading.values import TableFile, ValueReader, chosen_rows
+from studyrunner.spec import AXIS_UNITS, Series
+from studyrunner.spec.quantities import Expression, kind_of, parse_unit, tidy
+
+_ONLY_WITH_DATA = ("sheet", "where", "unit", "at_unit", "until")
+_NEGLIGIBLE = 1e-6  # share of a std's distribution below 0
+
+
+class Unreadable(Exception):
+    """The cause has been reported."""
+
+
+@dataclass
+class ReadingsEntry:
+    """The entry `raw`, at `path`, on an output that its `models` all give alike."""
+
+    value_reader: ValueReader
+    raw: dict[str, Any]
+    path: KeyPath
+    models: tuple[str, ...]
+    output: str
+    observable: Observable
+
+    def __post_init__(self) -> None:
+        self.reader = self.value_reader.reader
+
+    def series(self) -> Series:
+        """Return the readings, still without their probes, or raise Unreadable."""
+        axes = self._axes()
+        if "data" in self.raw:
+            places, values = self._from_table(axes)
+        else:
+            places, values = self._in_place(axes)
+        if axes == PLAN and places.shape[1] == 1:
+            places = np.column_stack([places, np.zeros(len(places))])
+        return Series(
+            self.models,
+            self.output,
+            self.observable.unit,
+            axes,
+            places,
+            values,
+            (self._std(),) * len(values),
+            self._correlation_length(axes),
+            self.reader.document.fault(self.path, ""),
+        )
+
+    def _refuse(self, key: str, message: str) -> Unreadable:
+        self.reader.error((*self.path, key), message)
+        return Unreadable()
+
+    def _axes(self) -> tuple[str, ...]:
+        axes = self.observable.axes
+        if axes is None:
+            axes = POSITION if "at" in self.raw else ()
+        if axes and "at" not in self.raw:
+            message = f"'{self.output}' is a list; add `at`, with the reading's {' and '.join(axes)}"
+            raise self._refuse("output", message)
+        if not axes and "at" in self.raw:
+            message = f"'{self.output}' is one number; remove `at`, or name a list such as profile or history"
+            raise self._refuse("at", message)
+        for key in ("origin", "until"):
+            if key in self.raw and axes != TIME:
+                raise self._refuse(key, f"`{key}` is for readings in time, which these are not; remove it")
+        return axes
+
+    def _coordinates(self, axes: tuple[str, ...]) -> list[Any]:
+        """What `at` gives for each axis. In plan, y may be left out."""
+        if not axes:
+            return []
+        at = self.raw["at"] if isinstance(self.raw["at"], list) else [self.raw["at"]]
+        if len(at) != len(axes) and (axes, len(at)) != (PLAN, 1):
+            wanted = "x, or [x, y]" if axes == PLAN else f"one {' and '.join(axes)}"
+            raise self._refuse(
+                "at", f"found a list of {len(at)}; give {wanted}, and several readings in `data`"
+            )
+        return at
+
+    # Numbers that are typed in the study.
+
+    def _in_place(self, axes: tuple[str, ...]) -> tuple[Array, Array]:
+        for key in _ONLY_WITH_DATA:
+            if key in self.raw:
+                raise self._refuse(key, f"`{key}` is for the table in `data`; remove it")
+        place = [self._coordinate(raw, "at", axes[i]) for i, raw in enumerate(self._coordinates(axes))]
+        places = np.array([place], dtype=float)
+        if problem := _place_fault(places, axes):
+            raise self._refuse("at", problem[1])
+        quantity = self.reader.fixed(self.raw["value"], (*self.path, "value"))
+        if quantity is None:
+            raise Unreadable
+        assert isinstance(quantity.value, float)
+        return places, np.array([tidy(quantity.value * self._to_output(quantity.dimension, "value"))])
+
+    def _coordinate(self, raw: Any, key: str, axis: str) -> float:
+        if axis == "time" and looks_like_date(raw):
+            return years_between(self._origin(key), self._date(raw, key))
+        value = self.reader.constant(raw, (*self.path, key), AXIS_UNITS.get(axis, ""))
+        if value is None:
+            raise Unreadable
+        return value
+
+    def _date(self, raw: Any, key: str) -> datetime:
+        try:
+            return read_dates([str(raw)])[0]
+        except DateError as error:
+            raise self._refuse(key, str(error)) from None
+
+    def _origin(self, key: str) -> datetime:
+        if "origin" not in self.raw:
+            raise self._refuse(
+                key, "dates need the date of the model's time 0; add one, as `origin: 2024-03-31`"
+            )
+        return self._date(self.raw["origin"], "origin")
+
+    def _to_output(self, dimension: Any, key: str) -> float:
+        """The factor from base units to the output's. A number without a unit is in the output's already."""
+        if not isinstance(dimension, tuple):
+            return 1.0
+        unit = self.observable.unit
+        if unit is None:
+            message = f"this has a unit, and '{self.models[0]}' does not declare its outputs' units"
+            advice = f"add `outputs: {{{self.output}: mm}}`, with the right unit, to that model"
+            raise self._refuse(key, f"{message}; {advice}")
+        try:
+            factor = parse_unit(unit).factor
+        except ValueError as error:
+            raise self._refuse(key, f"cannot convert to the output's unit: {error}") from None
+        if not self.reader.fits(dimension, unit, (*self.path, key)):
+            raise Unreadable
+        return 1 / factor
+
+    def _std(self) -> float | Expression:
+        raw = self.raw["std"]
+        path = (*self.path, "std")
+        parameters = self.value_reader.parameters
+        if isinstance(raw, dict) and "distribution" not in raw:
+            raise self._refuse(
+                "std", "give a number, a parameter or a distribution; sweep under `parameters`"
+            )
+        if isinstance(raw, dict):
+            quantity = parameters.in_place(raw, path, (f"observation{int(self.path[1]) + 1}", "std"))
+        else:
+            quantity = self.reader.quantity(raw, path)
+        if quantity is None:
+            raise Unreadable
+        factor = self._to_output(quantity.dimension, "std")
+        if not isinstance(quantity.value, Expression):
+            if not quantity.value > 0:
+                raise self._refuse("std", f"found {shown(raw)}; no reading is exact, so give a std above 0")
+            return tidy(quantity.value * factor)
+        distribution = parameters.uncertain.get(quantity.parameter or "")
+        if distribution and (outside := distribution.share_outside(POSITIVE)) > _NEGLIGIBLE:
+            message = f"a std must be above 0, but {share(outside)} of its samples are not"
+            raise self._refuse("std", f"{message}; bound it with `min`, or use a lognormal")
+        return Expression(("*", quantity.value.tree, factor), quantity.value.reads)
+
+    def _correlation_length(self, axes: tuple[str, ...]) -> float | None:
+        key = "correlation_length"
+        if key not in self.raw:
+            return None
+        if not axes:
+            raise self._refuse(key, "readings of one number have no distance between them; remove this")
+        length = self.reader.constant(self.raw[key], (*self.path, key), AXIS_UNITS.get(axes[0], ""))
+        if length is None:
+            raise Unreadable
+        if length < 0:
+            raise self._refuse(
+                key, f"found {shown(self.raw[key])}; give more than 0, or 0 for independent errors"
+            )
+        return length
+
+    # A table.
+
+    def _from_table(self, axes: tuple[str, ...]) -> tuple[Array, Array]:
+        typed = [*(("at", raw) for raw in self._coordinates(axes)), ("value", self.raw["value"])]
+        file = self._file([raw for _, raw in typed if isinstance(raw, str) and not raw.isdigit()])
+        found = [self.reader.column(raw, (*self.path, key), file) for key, raw in typed]
+        if None in found:
+            raise Unreadable
+        *at, value = (column for column in found if column is not None)
+        try:
+            values, dimension = self._numbers(file, value, "unit")
+            values = values * self._to_output(dimension, "value")
+            # A day on which the instrument was not read has an empty cell.
+            rows = np.flatnonzero(~np.isnan(values))
+            if not len(rows):
+                raise self._refuse("value", "this column is empty; name the one with the readings")
+            file = file.rows(rows.tolist())
+            places = np.empty((len(rows), len(at)))
+            for i, column in enumerate(at):
+                places[:, i] = self._places(file, column, axes[i])
+            if problem := _place_fault(places, axes):
+                raise InputError(file.fault(problem[1], row=problem[0]))
+        except InputError as error:
+            self.reader.document.errors += error.faults
+            raise Unreadable from None
+        values = np.array([tidy(each) for each in values[rows].tolist()])
+        if "until" not in self.raw:
+            return places, values
+        is_used = places[:, 0] <= self._coordinate(self.raw["until"], "until", "time") * (1 + 1e-12)
+        if not is_used.any():
+            raise self._refuse("until", "every reading is later than this; give a later time")
+        return places[is_used], values[is_used]
+
+    def _file(self, expected: list[str]) -> TableFile:
+        """The rows that `sheet` and `where` choose."""
+        sheet = None
+        if "sheet" in self.raw:
+            sheet = self.reader.name(self.raw["sheet"], (*self.path, "sheet"))
+        file = self.reader.table(self.raw["data"], (*self.path, "data"), expected, sheet)
+        if file and "where" in self.raw:
+            file = chosen_rows(self.reader, file, self.raw["where"], (*self.path, "where"))
+        if file is None:
+            raise Unreadable
+        self.reader.document.warnings += file.hidden_rows()
+        return file
+
+    def _numbers(self, file: TableFile, column: str | int, unit_key: str) -> tuple[Array, Any]:
+        """A column in base units, and its dimension. The unit is in its heading, or under `unit_key`."""
+        values, headed = file.column(column, blanks=True)
+        doubts = file.doubts(column)
+        if unit_key not in self.raw:
+            self.reader.document.warnings += doubts
+            return values, headed.dimension
+        self.reader.document.warnings += [doubt for doubt in doubts if doubt.code != "unit_not_read"]
+        try:
+            unit = parse_unit(str(self.raw[unit_key]))
+        except ValueError as error:
+            raise self._refuse(unit_key, str(error)) from None
+        if not headed.typed_unit:
+            return values * unit.factor, unit.dimension
+        if (headed.value, headed.dimension) != (unit.factor, unit.dimension):
+            raise self._refuse(
+                unit_key, f"the table has this column in {headed.typed_unit}; remove one of the two"
+            )
+        return values, unit.dimension
+
+    def _places(self, file: TableFile, column: str | int, axis: str) -> Array:
+        label = file.table.column(column).label
+        texts = file.table.text(column)
+        if axis == "time" and any(map(looks_like_date, texts)):
+            try:
+                dates = read_dates(texts)
+            except DateError as error:
+                raise InputError(file.fault(str(error), label, error.row)) from None
+            origin = self._origin("at")
+            return np.array([years_between(origin, date) for date in dates])
+        if "origin" in self.raw and not looks_like_date(self.raw.get("until")):
+            raise self._refuse(
+                "origin", f"'{label}' holds numbers, not dates; remove this, or name the dates"
+            )
+        values, dimension = self._numbers(file, column, "at_unit")
+        if (is_empty := np.isnan(values)).any():
+            message = "there is no number here; say where or when the reading was taken, or delete the row"
+            raise InputError(file.fault(message, label, int(is_empty.argmax())))
+        if dimension == "unknown" and axis == "time":
+            values = values * self._time_unit_named(label)
+        needed = parse_unit(AXIS_UNITS.get(axis, "")).dimension
+        if dimension not in ("unknown", needed):
+            raise self._refuse("at", f"'{label}' is {kind_of(dimension)}, but must be {kind_of(needed)}")
+        return np.array([tidy(value) for value in values.tolist()])
+
+    def _time_unit_named(self, label: str) -> float:
+        """In years. A column that is called `day` holds days, and one that does not say holds years."""
+        word = label.casefold().removesuffix("s")
+        if word in ("hour", "day", "week", "month", "year"):
+            return parse_unit(word).factor
+        message = f"'{label}' has no unit, so it is read as years; head it '{label} [day]', or add `at_unit`"
+        self.reader.warn((*self.path, "at"), message, code="bare_number")
+        return 1.0
+
+
+def _place_fault(places: Array, axes: tuple[str, ...]) -> tuple[int, str] | None:
+    """The first reading at an impossible place, and what is wrong with it."""
+    if axes == TIME and (is_early := places[:, 0] < 0).any():
+        return int(is_early.argmax()), "this reading is before the model's time 0; check it, and any `origin`"
+    if axes == POSITION and (is_wrong := (places[:, 0] < 0) | (places[:, 0] % 1 != 0)).any():
+        return int(is_wrong.argmax()), "a place in this model's list is a whole number from 0; check it"
+    return None
