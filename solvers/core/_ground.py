@@ -6,12 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.core._batch import Batch
-from solvers.core._declaration import (
-    AnyField,
-    Inputs,
-    KeyPath,
-    Number,
-)
+from solvers.core._declaration import AnyField, Inputs, KeyPath, Number
 from solvers.core._inputs import item_label, out_of_range
 from solvers.core._soil import WATER_UNIT_WEIGHT
 from solvers.mechanics import Value, clip, ordered_sum

@@ -7,10 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from solvers.core._batch import Batch
-from solvers.core._declaration import (
-    Inputs,
-    KeyPath,
-)
+from solvers.core._declaration import Inputs, KeyPath
 from solvers.core._inputs import item_label
 from solvers.core._points import PlanPoints
 from solvers.mechanics import (

@@ -50,6 +50,15 @@ POISSON = soil_property("Poisson's ratio ν", "", Range(0, 0.5), 0.1, 0.5)
 FRICTION_ANGLE = soil_property("Effective friction angle φ", "deg", ACUTE_ANGLE, 10, 50)
 VOID_RATIO = soil_property("Initial void ratio e0", "", POSITIVE, 0.2, 5)
 COMPRESSION_INDEX = soil_property("Compression index Cc", "", NOT_NEGATIVE, 0.02, 3)
+OEDOMETRIC_MODULUS = soil_property(
+    "Oedometric modulus Eoed; from modulus and poisson if left out", "kPa", POSITIVE, 300, 5e7
+)
+# A layer gives its past stress in one of these ways.
+PAST_STRESSES = {
+    "ocr": soil_property("Past stress over σ0; 1 if no past stress is given", "", Range(1), 1, 30),
+    "pre_overburden_pressure": soil_property("Past stress minus σ0", "kPa", NOT_NEGATIVE, 0, 2000),
+    "preconsolidation_stress": soil_property("Past stress, where above σ0", "kPa", NOT_NEGATIVE, 0, 5000),
+}
 WATER_TABLE = Number(
     "Depth of the water table; dry ground if left out",
     unit="m",

@@ -1,21 +1,20 @@
-"""Every built-in method. A new one joins with its import and a line in `_ALL`."""
+"""Every built-in method. A new one joins with a line in `_ALL`, and one in its folder's `__init__.py`."""
 
 from collections.abc import Mapping
 from types import MappingProxyType
 
 from solvers.core import Method, declare_ground
-from solvers.methods._burland_burbidge import BURLAND_BURBIDGE
-from solvers.methods._consolidation import CONSOLIDATION
-from solvers.methods._elastic import ELASTIC
-from solvers.methods._layered_elastic import LAYERED_ELASTIC
-from solvers.methods._moving_limit_depth import MOVING_LIMIT_DEPTH
-from solvers.methods._schmertmann import SCHMERTMANN
-from solvers.methods._soft_soil import SOFT_SOIL
-from solvers.methods._soft_zone import SOFT_ZONE_2D, SOFT_ZONE_3D
-from solvers.methods._structural_strength import STRUCTURAL_STRENGTH
-from solvers.methods._trench import TRENCH
-from solvers.methods._tunnel import FAZEKAS, LIMANOV, PECK
-from solvers.methods._volume_loss import VOLUME_LOSS
+from solvers.methods.excavations import TRENCH
+from solvers.methods.fills import CONSOLIDATION, SOFT_SOIL
+from solvers.methods.footings import (
+    BURLAND_BURBIDGE,
+    ELASTIC,
+    LAYERED_ELASTIC,
+    MOVING_LIMIT_DEPTH,
+    SCHMERTMANN,
+    STRUCTURAL_STRENGTH,
+)
+from solvers.methods.tunnels import FAZEKAS, LIMANOV, PECK, SOFT_ZONE_2D, SOFT_ZONE_3D, VOLUME_LOSS
 
 _ALL = (
     LIMANOV,

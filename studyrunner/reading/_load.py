@@ -17,14 +17,7 @@ from studyrunner.reading._rules import CURRENT_RULES, EDITION, Rules
 from studyrunner.reading._trial import try_models
 from studyrunner.reading._wall_limits import check_wall_limits
 from studyrunner.reading.sections import SECTIONS, Draft, place_fields
-from studyrunner.reading.values import (
-    Document,
-    Files,
-    Reader,
-    UnreadableFile,
-    in_order,
-    read_file,
-)
+from studyrunner.reading.values import Document, Files, Reader, UnreadableFile, in_order, read_file
 from studyrunner.spec import Study, fingerprint
 
 StudyLike = str | os.PathLike[str] | Mapping[str, Any] | Study

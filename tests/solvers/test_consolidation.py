@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from solvers import solve
-from solvers.methods._consolidation_formulas import degree_of_consolidation
+from solvers.methods.fills._consolidation import degree_of_consolidation
 
 from . import by_hand
 

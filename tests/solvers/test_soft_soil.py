@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 
 from solvers import solve
-from solvers.methods import METHODS, _soft_soil_cells
-from solvers.methods._soft_soil_response import Response, quickest_response
+from solvers.methods import METHODS
+from solvers.methods.fills import _soft_soil_cells
+from solvers.methods.fills._soft_soil_cells import Response, quickest_response
 
 CASES = {
     case["name"]: case

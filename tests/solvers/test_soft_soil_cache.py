@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numba.core import caching
 
-from solvers.methods import _soft_soil_compiler as compiler
+from solvers.methods.fills import _soft_soil_compiler as compiler
 
 
 @pytest.fixture(autouse=True)

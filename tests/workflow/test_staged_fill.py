@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import studyrunner
-from solvers.methods import _soft_soil_kernel
+from solvers.methods.fills import _soft_soil_kernel
 from studyrunner.reading import load_study
 from studyrunner.report.plots._plots import plots
 

@@ -8,16 +8,9 @@ from typing import Any
 
 from solvers.core import KeyPath
 from studyrunner._words import shown, suggestion
-from studyrunner.models import (
-    Function,
-    Model,
-    PythonModel,
-    parse_python,
-)
+from studyrunner.models import Function, Model, PythonModel, parse_python
 from studyrunner.reading._format import USER_MODELS
-from studyrunner.reading.sections._schemas import (
-    Schema,
-)
+from studyrunner.reading.sections._schemas import Schema
 from studyrunner.reading.sections._user_model import inside_folder, read_user_entry, user_model_schema
 from studyrunner.reading.values import Reader, ValueReader
 

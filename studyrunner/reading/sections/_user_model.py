@@ -6,10 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from solvers.core import AnyField, KeyPath, is_required
-from studyrunner.models import (
-    FACTORED_OUTPUTS,
-    output_name_fault,
-)
+from studyrunner.models import FACTORED_OUTPUTS, output_name_fault
 from studyrunner.reading.sections._schemas import VALUE, Schema, record_schema
 from studyrunner.reading.values import Reader, ValueReader
 

@@ -5,15 +5,7 @@ from collections.abc import Sequence
 
 from studyrunner._faults import Fault
 from studyrunner.reading.tables._header_units import is_unit
-from studyrunner.reading.tables._source import (
-    ATOM,
-    HEAD_ROWS,
-    Row,
-    Source,
-    Title,
-    count_filled,
-    has_number,
-)
+from studyrunner.reading.tables._source import ATOM, HEAD_ROWS, Row, Source, Title, count_filled, has_number
 
 _UNIT_CELL = re.compile(rf"\[.*\]|\(.*\)|-+|—|(?i:units?:?)|(?:1/)?{ATOM}(?:[/·*]{ATOM}){{0,3}}|kNm")
 _NO_NAME = re.compile(r"[<>~≈=+-]? ?[.,]?[0-9].*|=.*|#[A-Z/0]+[!?]?|(?i:n/a|n\.a\.|na|nan|null|-?inf)|[-?]+")

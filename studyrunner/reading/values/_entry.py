@@ -4,13 +4,7 @@ from typing import Any, Literal
 
 from solvers.core import KeyPath
 from studyrunner.reading.values._reader import Reader
-from studyrunner.spec.quantities import (
-    Dimension,
-    Quantity,
-    base_unit,
-    kind_of,
-    parse_unit,
-)
+from studyrunner.spec.quantities import Dimension, Quantity, base_unit, kind_of, parse_unit
 
 
 class Refused(Exception):

@@ -1,0 +1,296 @@
+"""Settlement of a footing beside a slurry-supported trench, after Walz and Happe.
+
+The source is Walz and Happe (undated; 1996 or later), Estimation of settlements of isolated footings next to
+suspension supported earth slits, in the online library of the ISSMGE. Arguments broadcast to the shape
+(dug depths, samples or 1). Angles come as their tangent or cotangent.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from solvers.core import (
+    FRICTION_ANGLE,
+    MODEL_FACTOR,
+    NOT_NEGATIVE,
+    POSITIVE,
+    WEIGHT_PROPERTIES,
+    AnyField,
+    Batch,
+    Coordinates,
+    Count,
+    Ground,
+    Inputs,
+    KeyPath,
+    Method,
+    Number,
+    Output,
+    Range,
+    Record,
+    Remark,
+    TableOf,
+    given_layers,
+    unread_weights,
+)
+from solvers.mechanics import MM_PER_M, Value, Wedge, ordered_sum, stress_integrals
+
+# As many as in the paper's table.
+_STEPS = 24
+# With no thrust the safety is infinite, which has no mean. The paper's table stops at 99.999 too.
+_SAFEST = 100.0
+# Depths that are equal on paper can differ in their last bits.
+_ROUNDING = 1e-9  # m
+# About how many arrays of the dug depths the wedge holds at one time.
+_WORKING_ARRAYS = 24
+_PROPERTIES = {**WEIGHT_PROPERTIES, "friction_angle": FRICTION_ANGLE}
+
+
+def _optional(meaning: str, unit: str, possible: Range, low: float, high: float) -> Number:
+    return Number(meaning, unit=unit, possible=possible, usual=Range(low, high), required=False)
+
+
+_FOOTING = {
+    "depth": Number("Depth d of its base", unit="m", possible=NOT_NEGATIVE, usual=Range(0, 10)),
+    "distance": _optional("From the trench to its near edge", "m", NOT_NEGATIVE, 0, 30),
+    "width": _optional("Its size across the trench", "m", POSITIVE, 0.3, 20),
+    "length": _optional("Its size along the trench", "m", POSITIVE, 0.3, 50),
+    "load": _optional("The force that it carries", "kN", NOT_NEGATIVE, 0, 20000),
+}
+_ANALYSIS: dict[str, AnyField] = {
+    "depth": _optional("Final depth of the trench", "m", POSITIVE, 2, 100),
+    "steps": Count("Equal steps in which it is dug", high=1000, default=_STEPS),
+    "slurry_unit_weight": _optional("Unit weight of the slurry", "kN/m³", POSITIVE, 10, 14),
+    "slurry_level": Number(
+        "Depth of the slurry's surface", unit="m", possible=NOT_NEGATIVE, usual=Range(0, 3), default=0.0
+    ),
+    "wedge_length": _optional(
+        "Length l of the wedge; the footing's length if left out", "m", POSITIVE, 0.5, 50
+    ),
+}
+_STABILITY = TableOf(
+    "Results of a stability analysis made elsewhere, in place of the built-in one",
+    columns={
+        "depth": Number("Dug depth t, ascending", unit="m", possible=POSITIVE, fixed=True),
+        "slip_angle": Number(
+            "Angle ϑ of the slip plane from the horizontal", unit="deg", possible=Range(0, 90, open_low=True)
+        ),
+        "safety": Number("Safety η", possible=NOT_NEGATIVE),
+    },
+    singular="step",
+    required=False,
+)
+
+
+def _earth_pressure_at_rest(tan_phi: Value) -> Value:
+    """Return K0 = 1 − sin φ, as below equation 5."""
+    return 1 - tan_phi / np.sqrt(1 + tan_phi * tan_phi)
+
+
+def utilisation_at_rest(cot_theta: Value, tan_phi: Value, k0: Value) -> Value:
+    """Return A0, the share of the friction that the ground at rest uses on a plane: equations 5 and 7.
+
+    This is tan(ϑ − atan(K0·tan ϑ))/tan φ. The paper prints K0 + tan ϑ, but only the product gives its table.
+    """
+    return (1 - k0) * cot_theta / ((cot_theta * cot_theta + k0) * tan_phi)
+
+
+def _footing_settlement(
+    cot_theta: Value, eta: Value, t_bar: Value, tan_phi: Value, k0: Value, chi: Value, n: Value
+) -> Value:
+    """Return the footing's settlement s_v in mm: equations 8 and 9.
+
+    η is the trench's safety, and t̄ its depth below the footing's base in m. χ is the relative movement of a
+    wall that brings on the active state, and n is the exponent of the mobilising parabola.
+    """
+    tan_theta_a = np.sqrt(1 + tan_phi * tan_phi) + tan_phi  # ϑa = 45° + φ/2
+    a_0 = utilisation_at_rest(cot_theta, tan_phi, k0)
+    a_s = 1 / np.maximum(eta, 1.0)
+    a_0_active = utilisation_at_rest(1 / tan_theta_a, tan_phi, k0)
+    s_m = MM_PER_M * chi * tan_theta_a / _reserve(a_0_active, n)  # equation 4
+    mobilised = np.maximum(_reserve(a_0, n) - _reserve(a_s, n), 0.0)
+    return s_m * mobilised * np.maximum(t_bar, 0.0)
+
+
+def _reserve(utilisation: Value, n: Value) -> Value:
+    """Return (1 − A)^(1/n). np.power takes short cuts for some exponents, but not in every batch."""
+    return np.exp(np.log(1 - utilisation) / n)
+
+
+def _slurry_safety(
+    thrust: Value,
+    t: Value,
+    length: Value,
+    slurry_weight: Value,
+    slurry_level: Value,
+    water_table: Value,
+    water_weight: Value,
+) -> Value:
+    """Return η = S/E of section 2, which is infinite where there is no thrust.
+
+    The thrust E is in kN and the unit weights in kN/m³. The depths and the wedge's length are in m.
+    """
+    slurry = slurry_weight * np.square(np.maximum(t - slurry_level, 0.0))
+    water = water_weight * np.square(np.maximum(t - water_table, 0.0))
+    return np.where(thrust > 0, length / 2 * np.maximum(slurry - water, 0.0) / thrust, np.inf)
+
+
+def _mean_tan_phi(ground: Ground, dug: Value) -> Value:
+    def tan_phi(angle: Value) -> Value:
+        return np.tan(np.radians(angle))
+
+    why = "give one, since the trench reaches it"
+    parts = (
+        layer.above(dug) * tan_phi(layer.need("friction_angle", layer.top < dug[-1] - _ROUNDING, why))
+        for layer in ground.layers
+    )
+    return ordered_sum(parts) / dug
+
+
+def _analysis(inputs: Inputs, ground: Ground, dug: Value, tan_phi: Value, k0: Value) -> tuple[Value, Value]:
+    """cot ϑ and η at each dug depth."""
+    footing = inputs["footing"]
+    length = inputs.get("wedge_length", footing["length"])
+    geostatic = ground.geostatic(down_to=inputs["depth"] - _ROUNDING)
+    # The stress on the flanks stops growing at the depth l.
+    arching = np.minimum(dug, length)
+    stress, first, second = stress_integrals(geostatic.surcharge, geostatic.strata(), arching)
+    below = dug - arching
+    # A trench that has not reached the footing's base meets it only on planes far too flat to count.
+    lever = np.maximum(dug - footing["depth"], _ROUNDING)
+    thrust, cot = Wedge(
+        tan_phi=tan_phi,
+        weight=length * stress_integrals(geostatic.surcharge, geostatic.strata(), dug)[1],
+        flank_friction=2 * k0 * tan_phi * (second + below * (first + stress * below / 2)),
+        footing_load=footing["load"] * np.minimum(1.0, length / footing["length"]) * (lever > _ROUNDING),
+        cot_near=footing["distance"] / lever,
+        cot_far=(footing["distance"] + footing["width"]) / lever,
+    ).greatest_thrust()
+    slurry_weight = inputs["slurry_unit_weight"]
+    water = ground.water_table, ground.water_unit_weight
+    return cot, _slurry_safety(thrust, dug, length, slurry_weight, inputs["slurry_level"], *water)
+
+
+def _solve(inputs: Inputs, batch: Batch) -> dict[str, Value]:
+    ground = Ground(inputs, _PROPERTIES, batch)
+    table = inputs.get("stability")
+    if table:
+        dug = table["depth"]
+    else:
+        dug = inputs["depth"] * np.arange(1, inputs["steps"] + 1)[:, None] / inputs["steps"]
+    reason = "the trench reaches below the last layer: make that layer thicker, or endless"
+    batch.fail(dug[-1] > ground.base + _ROUNDING, reason, ("stability" if table else "depth",))
+    tan_phi = _mean_tan_phi(ground, dug)
+    reason = "the method needs friction: the top layer's friction_angle must be above 0"
+    batch.fail(tan_phi <= 0, reason, ground.layers[0].path("friction_angle"))
+    k0 = _earth_pressure_at_rest(tan_phi)
+    if table:
+        angle, safety = table["slip_angle"], table["safety"]
+        cot = np.tan(np.radians(90 - angle))
+    else:
+        cot, safety = _analysis(inputs, ground, dug, tan_phi, k0)
+        angle = 90 - np.degrees(np.arctan(cot))
+
+    below_base = dug - inputs["footing"]["depth"]
+    profile = _footing_settlement(
+        cot, safety, below_base, tan_phi, k0, inputs["active_displacement"], inputs["exponent"]
+    )
+
+    least = np.minimum(np.where(below_base > _ROUNDING, safety, np.inf).min(axis=0), _SAFEST)
+    batch.note(least < 1, "the trench collapses (safety below 1), so the settlement is only a lower bound")
+    batch.note(
+        (safety < 1) & (below_base <= _ROUNDING),
+        "the slurry does not hold the trench above the footing's base, which `safety` leaves out",
+    )
+    return {"settlement": profile.max(axis=0), "profile": profile, "slip_angle": angle, "safety": least}
+
+
+def _faults(inputs: Inputs) -> Iterator[Remark]:
+    if "stability" not in inputs:
+        missing: list[KeyPath] = [(key,) for key in ("depth", "slurry_unit_weight") if key not in inputs]
+        missing += [("footing", key) for key in _FOOTING if key not in inputs["footing"]]
+        for path in missing:
+            yield Remark(path, f"{' '.join(map(str, path))} is missing: give it, or give stability rows")
+        return
+    for position, (above, below) in enumerate(pairwise(inputs["stability"]), 1):
+        if below["depth"] <= above["depth"]:
+            found = f"{below['depth']:g} m follows {above['depth']:g} m"
+            yield Remark(("stability", position), f"{found}: give the rows in the order of digging")
+
+
+def _cautions(inputs: Inputs) -> Iterator[Remark]:
+    if "stability" in inputs and (ignored := [key for key in _ANALYSIS if key in inputs]):
+        yield Remark(
+            (ignored[0],),
+            f"the stability rows replace the built-in analysis, so {', '.join(ignored)} can have no effect: "
+            "leave out one or the other",
+            "analysis_replaced",
+        )
+
+
+def _unused(inputs: Inputs) -> Iterator[KeyPath]:
+    yield from unread_weights(inputs)
+    if "stability" in inputs:
+        yield from ((key,) for key in _ANALYSIS)
+        yield from (("footing", key) for key in _FOOTING if key != "depth")
+        yield from (("ground", "water_table"), ("ground", "surcharge"))
+        yield from ((*path, key) for path, _, _ in given_layers(inputs) for key in WEIGHT_PROPERTIES)
+
+
+def _dug_depths(inputs: Inputs) -> list[float]:
+    if "stability" in inputs:
+        return [float(row["depth"]) for row in inputs["stability"]]
+    steps = inputs.get("steps", _STEPS)
+    return [float(inputs["depth"]) * (step + 1) / steps for step in range(steps)]
+
+
+def _working_size(inputs: Inputs) -> int:
+    if "stability" in inputs:
+        return _WORKING_ARRAYS * len(inputs["stability"]["depth"])
+    return _WORKING_ARRAYS * int(inputs["steps"])
+
+
+def _coordinates(inputs: Inputs) -> dict[str, Coordinates]:
+    return {name: {"depth": _dug_depths(inputs)} for name in ("profile", "slip_angle")}
+
+
+TRENCH = Method(
+    name="trench",
+    summary="Settlement of a footing beside a slurry-supported trench, and the trench's safety",
+    source="Walz and Happe, Estimation of settlements of isolated footings "
+    "next to suspension supported earth slits",
+    assumptions=(
+        "Cohesionless soil, with tan φ averaged over the dug depth; the slurry acts as on a membrane.",
+        "Assumed: DIN 4126's prismatic wedge, with friction on its flanks that stops growing at the depth l.",
+        "Corrected: the paper's equations 5 and 7 print K0 + tan ϑ for K0·tan ϑ.",
+        "A safety below 1 means collapse: the run is kept and counted, and its settlement is a lower bound.",
+    ),
+    inputs={
+        "footing": Record("The footing; with stability rows only its depth is needed", fields=_FOOTING),
+        **_ANALYSIS,
+        "stability": _STABILITY,
+        "exponent": Number("n of the mobilising parabola", possible=Range(1), usual=Range(2, 3), default=3.0),
+        "active_displacement": Number(
+            "χ: a wall's movement over its height that brings on the active state",
+            possible=POSITIVE,
+            usual=Range(0.0005, 0.005),
+            default=0.002,
+        ),
+        "model_factor": MODEL_FACTOR,
+    },
+    layer_properties=_PROPERTIES,
+    outputs={
+        "settlement": Output("Largest settlement of the footing over the steps", "mm", factored=True),
+        "profile": Output("Settlement of the footing at each dug depth", "mm", along="depth", factored=True),
+        "slip_angle": Output(
+            "Angle ϑ of the governing plane; 90 where there is no thrust", "deg", along="depth"
+        ),
+        "safety": Output("Least safety η below the footing's base, at most 100", ""),
+    },
+    solver=_solve,
+    working_size=_working_size,
+    coordinates=_coordinates,
+    own_faults=_faults,
+    own_cautions=_cautions,
+    unused_inputs=_unused,
+)

@@ -1,0 +1,248 @@
+"""What `soft_soil` reads: its own keys, those of the layers, and its loads and drains in time."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solvers.core import (
+    LOADS,
+    MODEL_FACTOR,
+    NOT_NEGATIVE,
+    OEDOMETRIC_MODULUS,
+    POINTS,
+    POSITIVE,
+    WEIGHT_PROPERTIES,
+    AnyField,
+    Batch,
+    Flag,
+    Ground,
+    Inputs,
+    Layer,
+    ListOf,
+    Number,
+    PlanPoints,
+    Range,
+    Record,
+    Word,
+    item_label,
+    place_loads,
+    soil_property,
+)
+from solvers.mechanics import Value, clip, ordered_sum
+from solvers.methods.fills._clay import CLAY_PROPERTIES, is_compressible
+
+FLOW_PROPERTIES: dict[str, AnyField] = {
+    "permeability": soil_property("Initial vertical k0, in place of cv", "m/year", POSITIVE, 1e-4, 3000),
+    "permeability_strain": soil_property(
+        "Ck/(1 + e0): the strain that makes k0 ten times smaller; k stays k0 if left out",
+        "",
+        POSITIVE,
+        0.05,
+        2,
+    ),
+    "anisotropy": soil_property("kh/k, for the flow to drains; 1 if left out", "", POSITIVE, 0.5, 15),
+}
+PROPERTIES: dict[str, AnyField] = {
+    **WEIGHT_PROPERTIES,
+    **{key: field for key, field in CLAY_PROPERTIES.items() if key != "drainage"},
+    "secondary_ratio": soil_property("Ca = Cα/(1 + e0), in place of Cα", "", NOT_NEGATIVE, 0, 0.06),
+    "consolidation_coefficient": replace(
+        CLAY_PROPERTIES["consolidation_coefficient"], meaning="cv; or give permeability, or free_draining"
+    ),
+    "oedometric_modulus": replace(OEDOMETRIC_MODULUS, meaning="Oedometric modulus Eoed, for a linear layer"),
+    **FLOW_PROPERTIES,
+    "free_draining": Flag("Whether the layer drains at once, as sand does", required=False),
+}
+
+# A load may end this much before it is complete, since a start and a duration add up with rounding.
+_ROUNDING = 1e-9  # years
+_AREA_PER_DRAIN = {"triangular": np.sqrt(3) / 2, "square": 1.0}  # in squares of the spacing
+
+
+def _time(meaning: str, default: float | None = None) -> Number:
+    return Number(
+        meaning, unit="year", possible=NOT_NEGATIVE, usual=Range(0, 200), required=False, default=default
+    )
+
+
+def _depth(meaning: str) -> Number:
+    return Number(meaning, unit="m", possible=NOT_NEGATIVE, usual=Range(0, 200), required=False)
+
+
+def _face(meaning: str) -> Word:
+    return Word(meaning, options=("drained", "sealed"), default="drained")
+
+
+_VACUUM = Record(
+    "Suction in the drains",
+    fields={
+        "pressure": Number(
+            "The suction, as a positive number", unit="kPa", possible=NOT_NEGATIVE, usual=Range(0, 95)
+        ),
+        "start": _time("When it starts; with the drains if left out"),
+        "end": _time("When it ends; never if left out"),
+    },
+    required=False,
+)
+_DRAINS = Record(
+    "Vertical drains",
+    fields={
+        "pattern": Word("Their pattern in plan", options=("triangular", "square")),
+        "spacing": Number("Distance between neighbours", unit="m", possible=POSITIVE, usual=Range(0.5, 6)),
+        "diameter": Number("Equivalent diameter of one", unit="m", possible=POSITIVE, usual=Range(0.02, 1.2)),
+        "smear_ratio": Number(
+            "s: the smeared zone's diameter over the drain's",
+            possible=Range(1),
+            usual=Range(1, 10),
+            default=1.0,
+        ),
+        "smear_permeability_ratio": Number(
+            "κ: kh over that of the smeared zone", possible=POSITIVE, usual=Range(1, 15), default=1.0
+        ),
+        "depth": _depth("Depth of their tips; the whole column if left out"),
+        "start": _time("When they start to work", default=0.0),
+        "extent": ListOf(
+            "[x1, x2] between which they stand, ends included; everywhere if left out",
+            item=Number("x of an edge", unit="m"),
+            singular="edge",
+            shortest=2,
+            longest=2,
+            required=False,
+        ),
+        "vacuum": _VACUUM,
+    },
+    required=False,
+)
+INPUTS: dict[str, AnyField] = {
+    "loads": LOADS,
+    "time": _time("The time of the results; give this or times"),
+    "times": ListOf("Ascending times, for a history", item=_time("A time"), singular="time", required=False),
+    "handover": _time("The time from which the residual settlement counts"),
+    "top": _face("Whether water leaves through the surface"),
+    "base": _face("Whether water leaves through the bottom of the lowest compressible layer"),
+    "submerging": Flag("Whether fill that sinks below the water table loses weight", default=False),
+    "piezometer_depth": _depth("Depth of excess_pore_pressure; the largest over depth if left out"),
+    "drains": _DRAINS,
+    "points": POINTS,
+    "model_factor": MODEL_FACTOR,
+}
+
+
+def settles(layer: Inputs | Layer) -> bool:
+    """Tell whether a layer follows the isotache law or the linear one. Any other is rigid."""
+    return is_compressible(layer) or "oedometric_modulus" in layer
+
+
+def consolidates(layer: Inputs) -> bool:
+    """Tell whether a layer can hold an excess pore pressure."""
+    return settles(layer) and not layer.get("free_draining", False)
+
+
+@dataclass(frozen=True)
+class TimedLoad:
+    """A load's times in years, and its stress in kPa: at each cell and point, and just below the surface."""
+
+    start: Value
+    duration: Value
+    end: Value
+    stress: Value
+    on_surface: Value
+
+    def share(self, time: Value) -> Value:
+        """Return how much of the load acts just before a time."""
+        placed = np.where(self.duration > 0, clip((time - self.start) / self.duration, 0.0, 1.0), 1.0)
+        return placed * ((time > self.start) & (time <= self.end))
+
+
+def timed_loads(
+    inputs: Inputs, ground: Ground, depths: Value, bottom: Value, batch: Batch
+) -> list[TimedLoad]:
+    """Return the loads with their stresses at `depths` in m, in a column that ends at `bottom`."""
+    placed = iter(place_loads(inputs["loads"], PlanPoints(inputs), batch))
+    loads = []
+    for position, given in enumerate(inputs["loads"]):
+        name = item_label("load", position, given)
+        start, duration, end = given.get("start", 0.0), given.get("duration", 0.0), given.get("end", np.inf)
+        batch.fail(
+            end < start + duration - _ROUNDING,
+            f"{name} is removed before it is placed: its end must be at least start + duration",
+            ("loads", position, "end"),
+        )
+        if given["shape"] == "drawdown":
+            levels = given.get("from", ground.water_table), given["to"]
+            batch.fail(
+                (levels[1] < levels[0]) & ("from" not in given),
+                f"{name} lowers the water to a level above the water table: `to` is a depth below the "
+                "surface, not the fall. For a rise, give `from` too",
+                ("loads", position, "to"),
+            )
+            before, after = (ground.geostatic(bottom, level).at(depths) for level in levels)
+            loads.append(TimedLoad(start, duration, end, after - before, 0.0))
+        else:
+            load = next(placed)
+            stress = load.stress(depths) * (depths > load.depth)
+            on_surface = load.stress(np.zeros((1, 1))) * (load.depth == 0)
+            loads.append(TimedLoad(start, duration, end, stress, on_surface))
+    return loads
+
+
+def root_of_age(inputs: Inputs, last_time: Value) -> Value:
+    """Return the mean root of the years for which the loads have acted at the last time."""
+    ages = [np.maximum(last_time - load.get("start", 0.0), 0.0) for load in inputs["loads"]]
+    return ordered_sum(np.sqrt(age) for age in ages) / len(ages)
+
+
+@dataclass(frozen=True)
+class Drains:
+    """Vertical drains, or none. `intensity` is 8/(De²·μ) in 1/m², at each point."""
+
+    intensity: Value = 0.0
+    depth: Value = np.inf
+    start: Value = np.inf
+    vacuum: Value = 0.0
+    vacuum_start: Value = np.inf
+    vacuum_end: Value = np.inf
+
+
+def smear_factor(n: Value, s: Value, kappa: Value) -> Value:
+    """Return Hansbo's μ in full, from De/diameter, the smear ratio and the smear's permeability ratio."""
+    n2, s2 = n * n, s * s
+    leading = n2 * (np.log(n / s) + kappa * np.log(s) - 3 / 4)
+    return (leading + s2 * (1 - s2 / (4 * n2)) + kappa * ((s2 * s2 - 1) / (4 * n2) - s2 + 1)) / (n2 - 1)
+
+
+def read_drains(inputs: Inputs, batch: Batch) -> Drains:
+    """Return the model's drains, and fail the samples in which they are impossible."""
+    if "drains" not in inputs:
+        return Drains()
+    given = inputs["drains"]
+    batch.fail(
+        given["diameter"] >= given["spacing"],
+        "the drains are wider than their spacing: a bare number is in m, so give the diameter its unit",
+        ("drains", "diameter"),
+    )
+    reach = given["spacing"] * np.sqrt(4 / np.pi * _AREA_PER_DRAIN[given["pattern"]])
+    n = reach / given["diameter"]
+    batch.fail(
+        n <= given["smear_ratio"],
+        "the drains' smeared zones overlap: smear_ratio × diameter must be less than the width of the soil "
+        "that one drain serves, which is 1.05 (triangular) or 1.13 (square) times the spacing",
+        ("drains", "smear_ratio"),
+    )
+    intensity = 8 / (reach * reach * smear_factor(n, given["smear_ratio"], given["smear_permeability_ratio"]))
+    if "extent" in given:
+        left, right = given["extent"]
+        batch.fail(left > right, "the extent of the drains must ascend", ("drains", "extent"))
+        x = PlanPoints(inputs).x
+        intensity = intensity * ((left <= x) & (x <= right))
+    depth, start = given.get("depth", np.inf), given["start"]
+    if "vacuum" not in given:
+        return Drains(intensity, depth, start)
+    vacuum = given["vacuum"]
+    first, last = vacuum.get("start", start), vacuum.get("end", np.inf)
+    batch.fail(
+        last < np.maximum(first, start),
+        "the vacuum ends before it or the drains start: its end is a time, not a duration",
+        ("drains", "vacuum", "end"),
+    )
+    return Drains(intensity, depth, start, vacuum["pressure"], first, last)
