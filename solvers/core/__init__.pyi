@@ -1,7 +1,6 @@
-from ._batch import Batch, Solution
-from ._building_fields import BUILDING_INPUTS, BUILDING_OUTPUTS, WALL_OUTPUTS
-from ._buildings import wall_names
-from ._conform import conform
+from ._batch import Batch, Solution, at_means, item_label, map_arrays, value_at
+from ._buildings import BUILDING_INPUTS, BUILDING_OUTPUTS, WALL_OUTPUTS, wall_names
+from ._calculation import MODEL_FACTOR, Trial
 from ._declaration import (
     NOT_NEGATIVE,
     POSITIVE,
@@ -26,16 +25,8 @@ from ._declaration import (
     Word,
     is_required,
 )
-from ._field_inputs import POWERS, declare_field, field_sites, given_fields
-from ._fields import LayerFields, Scatter
-from ._ground import Geostatic, Ground, Layer
-from ._ground_checks import endless_layer_faults, given_layers, unread_weights
-from ._inputs import at_means, item_label, map_arrays
-from ._load_shapes import LOADS
-from ._loads import Load, acting_loads, added_stress, load_centres, place_loads
-from ._method import MODEL_FACTOR, Method
-from ._points import HEAVE, POINTS, PROFILE_OUTPUTS, Coordinates, PlanPoints, heave
-from ._soil import (
+from ._fields import POWERS, LayerFields, Scatter, declare_field, field_sites, given_fields
+from ._ground import (
     ACUTE_ANGLE,
     COMPRESSION_INDEX,
     FRICTION_ANGLE,
@@ -43,23 +34,44 @@ from ._soil import (
     OEDOMETRIC_MODULUS,
     PAST_STRESSES,
     POISSON,
+    ROUNDING,
     VOID_RATIO,
     WATER_TABLE,
     WATER_UNIT_WEIGHT,
     WEIGHT_PROPERTIES,
+    Geostatic,
+    Ground,
+    Layer,
+    alternative_faults,
     declare_ground,
-    soil_property,
+    endless_layer_faults,
+    given_layers,
+    optional_number,
+    unread_weights,
 )
-from ._spans import DEEPEST, Span, layer_spans
-from ._sublayers import (
+from ._integrals import (
+    DEEPEST,
     SUBLAYERS,
+    Span,
     layer_slices,
+    layer_spans,
     quadrature_working_size,
-    slice_cautions,
     slice_corrections,
     sublayer_faults,
 )
-from ._trial import Trial, given_loads, value_at
+from ._load_checks import slice_cautions
+from ._loads import (
+    LOADS,
+    Load,
+    acting_loads,
+    added_stress,
+    declare_time,
+    given_loads,
+    load_centres,
+    place_loads,
+)
+from ._method import Method
+from ._points import HEAVE, POINTS, PROFILE_OUTPUTS, Coordinates, PlanPoints, heave
 
 __all__ = [
     "ACUTE_ANGLE",
@@ -80,6 +92,7 @@ __all__ = [
     "POSITIVE",
     "POWERS",
     "PROFILE_OUTPUTS",
+    "ROUNDING",
     "SUBLAYERS",
     "VOID_RATIO",
     "WALL_OUTPUTS",
@@ -120,10 +133,11 @@ __all__ = [
     "Word",
     "acting_loads",
     "added_stress",
+    "alternative_faults",
     "at_means",
-    "conform",
     "declare_field",
     "declare_ground",
+    "declare_time",
     "endless_layer_faults",
     "field_sites",
     "given_fields",
@@ -136,11 +150,11 @@ __all__ = [
     "layer_spans",
     "load_centres",
     "map_arrays",
+    "optional_number",
     "place_loads",
     "quadrature_working_size",
     "slice_cautions",
     "slice_corrections",
-    "soil_property",
     "sublayer_faults",
     "unread_weights",
     "value_at",

@@ -4,14 +4,29 @@ A method knows nothing of them. Its solver is run once more for each, with `Stat
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 
-from solvers.core._batch import Batch
-from solvers.core._building_fields import FRAME_OUTPUTS, WALL_OUTPUTS
-from solvers.core._declaration import Inputs, KeyPath
+from solvers.core._batch import Batch, item_label
+from solvers.core._declaration import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    AnyField,
+    Count,
+    Inputs,
+    KeyPath,
+    ListOf,
+    Number,
+    Output,
+    Range,
+    Record,
+    Remark,
+    Text,
+    Word,
+)
 from solvers.core._points import Coordinates, Stations
 from solvers.mechanics import (
     MM_PER_M,
@@ -30,10 +45,80 @@ _SHORTEST_ZONE = 1e-6  # m
 # A wall's station needs about this many times the working arrays of a point. Larger pieces miss the cache.
 _STATION_WEIGHT = 3
 
+_ROUGH = "whose rough profile would give them false zones"
 
-def has_buildings(inputs: Inputs) -> bool:
-    """Tell whether a model has walls or frames."""
-    return "walls" in inputs or "frames" in inputs
+
+def _place(meaning: str) -> ListOf:
+    coordinate = Number("x or y", unit="m", fixed=True)
+    return ListOf(meaning, item=coordinate, singular="coordinate", shortest=2, longest=2)
+
+
+STATIONS = Count("Equidistant places at which the ground's movement is found", low=5, high=1001, default=101)
+_CUTOFF = Number(
+    "Least movement that is assessed; write it with its unit, as 1 mm",
+    unit="m",
+    possible=NOT_NEGATIVE,
+    usual=Range(0, 0.005),
+    default=0.001,
+)
+_WALL: dict[str, AnyField] = {
+    "name": Text("What the results call the wall; wall1, wall2 and so on if left out", required=False),
+    "from": _place("One end in plan, as [x, y]"),
+    "to": _place("The other end"),
+    "height": Number(
+        "Height H from the foundation to the eaves", unit="m", possible=POSITIVE, usual=Range(1, 100)
+    ),
+    "e_over_g": Number(
+        "E/G: 2.6 for masonry, 12.5 for a frame", possible=POSITIVE, usual=Range(0.5, 30), default=2.6
+    ),
+    "poisson": Number("Poisson's ratio ν of the wall", possible=Range(0, 0.5), default=0.3),
+    "shear_factor": Number(
+        "α: 1.5 after Mair, 1.2 after Netzel", possible=POSITIVE, usual=Range(1, 2), default=1.5
+    ),
+    "horizontal_factor": Number(
+        "Share of the ground's horizontal strain that reaches the wall", possible=Range(0, 1), default=1.0
+    ),
+    "compression": Word(
+        "Whether horizontal compression relieves the wall", options=("counted", "ignored"), default="counted"
+    ),
+    "cutoff": _CUTOFF,
+    "stations": STATIONS,
+}
+_FRAME: dict[str, AnyField] = {
+    "name": Text("What messages call the frame", required=False),
+    "footings": ListOf(
+        "The [x, y] of two footings or more, in order", item=_place("[x, y]"), singular="footing", shortest=2
+    ),
+}
+BUILDING_INPUTS: dict[str, AnyField] = {
+    "walls": ListOf(
+        "Walls, assessed by their tensile strain",
+        item=Record("A wall", fields=_WALL),
+        singular="wall",
+        required=False,
+    ),
+    "frames": ListOf(
+        "Rows of footings, assessed by tilt and angular distortion",
+        item=Record("A frame", fields=_FRAME),
+        singular="frame",
+        required=False,
+    ),
+}
+
+WALL_OUTPUTS = {
+    "tensile_strain": Output("Largest tensile strain ε in any wall", "m/m"),
+    "wall_strain": Output("Largest tensile strain in each wall", "m/m", along="wall"),
+    "damage_category": Output("Category of the worst wall, 0 to 4; 4 stands for 4 or 5", ""),
+    "hogging_ratio": Output("Largest deflection ratio Δ/L of a wall's hogging zone", "m/m"),
+    "sagging_ratio": Output("Largest deflection ratio Δ/L of a wall's sagging zone", "m/m"),
+    "horizontal_strain": Output("Largest horizontal tension εh in a wall's zone; 0 if none", "m/m"),
+}
+_FRAME_OUTPUTS = {
+    "tilt": Output("Largest tilt ω of a frame, from its first footing to its last", "m/m"),
+    "angular_distortion": Output("Largest angular distortion β of a frame's bay", "m/m"),
+    "hogging_distortion": Output("Largest angular distortion of a bay that hogs", "m/m"),
+}
+BUILDING_OUTPUTS = WALL_OUTPUTS | _FRAME_OUTPUTS
 
 
 def wall_names(inputs: Inputs) -> list[str]:
@@ -49,7 +134,7 @@ def building_layout(inputs: Inputs) -> dict[str, Coordinates | None]:
     if "walls" in inputs:
         layout |= dict.fromkeys(WALL_OUTPUTS) | {"wall_strain": {"name": wall_names(inputs)}}
     if "frames" in inputs:
-        layout |= dict.fromkeys(FRAME_OUTPUTS)
+        layout |= dict.fromkeys(_FRAME_OUTPUTS)
     return layout
 
 
@@ -153,3 +238,31 @@ def _frame(solver: Solver, ready: Inputs, batch: Batch, position: int) -> dict[s
         "angular_distortion": distortion.max(axis=0),
         "hogging_distortion": np.where(hogs, distortion, 0.0).max(axis=0),
     }
+
+
+def building_faults(method: str, has_smooth_profile: bool, inputs: Inputs) -> Iterator[Remark]:
+    """Yield a fault for each wall or frame that cannot be assessed."""
+    if "walls" in inputs and not has_smooth_profile:
+        yield Remark(
+            ("walls",),
+            f"walls cannot stand on {method}, {_ROUGH}: use frames, or another method",
+        )
+    if "walls" in inputs and "sublayers" in inputs:
+        yield Remark(
+            ("sublayers",), f"walls cannot stand on sublayers, {_ROUGH}: leave out sublayers, or use frames"
+        )
+    names = wall_names(inputs)
+    for position, wall in enumerate(inputs.get("walls", ())):
+        if list(wall["from"]) == list(wall["to"]):
+            name = item_label("wall", position, wall)
+            yield Remark(("walls", position, "to"), f"{name} starts where it ends: give its two ends")
+        if names[position] in names[:position]:
+            yield Remark(("walls", position, "name"), f"two walls are called '{names[position]}': rename one")
+    for position, frame in enumerate(inputs.get("frames", ())):
+        for number, (one, following) in enumerate(pairwise(frame["footings"]), start=1):
+            if list(one) == list(following):
+                yield Remark(
+                    ("frames", position, "footings", number),
+                    f"footings {number} and {number + 1} of {item_label('frame', position, frame)} lie at "
+                    "the same place: give each once",
+                )

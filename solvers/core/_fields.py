@@ -1,23 +1,44 @@
-"""How a layer's properties vary in space: X = mean · trend(z) · F, with F constant in each cell."""
+"""How a layer's properties vary in space: X = mean · trend(z) · F, with F constant in each cell.
+
+A study fills in every default, and gives each of a layer's `fields` these keys too:
+
+* `realisation`: a uniform key for each sample, or Ξ itself, of shape (numbers, samples). The numbers are the
+  data's errors, and then `most_cells` for each site. One number for all samples stands for the mean.
+* `sites`: the [x, y] of every column that is drawn, and `data`: the rows (x, y, z, value). Both are tuples.
+* `factor`, by which the data's values are multiplied.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from solvers.core._declaration import Inputs
-from solvers.core._field_inputs import POWERS, SETTINGS
-from solvers.core._ground import Layer
+from solvers.core._declaration import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    AnyField,
+    Inputs,
+    KeyPath,
+    ListOf,
+    Number,
+    Range,
+    Record,
+    Remark,
+    TableOf,
+    Word,
+)
+from solvers.core._ground import Layer, given_layers
+from solvers.core._integrals import DEEPEST
 from solvers.core._points import PlanPoints
-from solvers.core._spans import DEEPEST
 from solvers.mechanics import (
     Array,
     GaussianField,
     Panel,
     Pick,
+    Site,
     Value,
     cell_count,
     clip,
@@ -28,9 +49,130 @@ from solvers.mechanics import (
     scalar_if_shared,
 )
 
+# The power of each property to which settlement is proportional.
+POWERS = {
+    "oedometric_modulus": -1,
+    "modulus": -1,
+    "compression_index": 1,
+    "compression_ratio": 1,
+    "structural_strength": 1,
+}
+_FOLLOWERS = (*POWERS, "recompression_index", "recompression_ratio", "secondary_index", "secondary_ratio")
+# A piece of a batch has one value of each of these.
+_SETTINGS = ("cov", "vertical_scale", "horizontal_scale", "cell", "reach", "data_cov")
+
 # Numbers that are drawn at one time, which fit in the processor's cache.
 _BLOCK = 2**16
 _FEWEST_ROWS = 32
+
+
+def _length(meaning: str, low: float, high: float) -> Number:
+    return Number(meaning, unit="m", possible=POSITIVE, usual=Range(low, high))
+
+
+def declare_field(of: Number) -> Record:
+    """Declare the field of the property `of`, whose unit its gradient and data take."""
+    coordinate = Number("A coordinate in plan", unit="m", fixed=True)
+    columns = {
+        "x": coordinate,
+        "y": coordinate,
+        "z": Number("Depth below the surface", unit="m", possible=NOT_NEGATIVE, fixed=True),
+        "value": Number("What was measured", unit=of.unit, possible=of.possible, fixed=True),
+    }
+    fields: dict[str, AnyField] = {
+        "cov": Number(
+            "Scatter from point to point, about the mean", possible=Range(1e-12, 100), usual=Range(0, 1.5)
+        ),
+        "vertical_scale": _length("Scale of fluctuation in depth, θv", 0.01, np.inf),
+        "horizontal_scale": _length("Scale of fluctuation in plan, θh", 0.1, np.inf),
+        "distribution": Word(
+            "Of the values at a point", options=("lognormal", "normal"), default="lognormal"
+        ),
+        "correlation": Word("How it falls with distance", options=("markov", "gaussian"), default="markov"),
+        "gradient": Number(
+            "The mean's increase for each m below the layer's top", unit=f"{of.unit or 1}/m", default=0.0
+        ),
+        "also": ListOf(
+            "Properties that vary in proportion",
+            item=Word("A property", options=_FOLLOWERS),
+            singular="property",
+            shortest=0,
+            required=False,
+        ),
+        "cell": replace(_length("Height of a cell", 0.005, 10), default=0.25),
+        "reach": replace(
+            _length("Depth of the last cell; the layer's bottom if left out", 0, 1000), required=False
+        ),
+        "data": TableOf("Measured values", columns=columns, singular="datum", required=False),
+        "data_cov": Number("Error of each datum", possible=Range(0, 100), usual=Range(0, 1), default=0.0),
+    }
+    return Record("How the property varies in space", fields=fields, required=False)
+
+
+def given_fields(inputs: Inputs) -> Iterator[tuple[KeyPath, Inputs]]:
+    """Yield the path of each field in the ground, and the field. The path ends with its property."""
+    if inputs.get("ground"):
+        for path, _, layer in given_layers(inputs):
+            for key, field in layer.get("fields", {}).items():
+                yield (*path, "fields", key), field
+
+
+def fields_of_use(inputs: Inputs, known: Collection[str], unread: Collection[KeyPath]) -> list[KeyPath]:
+    """Return the paths of the fields that scale a property which is `known` to a method and not `unread`."""
+    return [
+        path
+        for path, field in given_fields(inputs)
+        if any(key in known and (*path[:3], key) not in unread for key in (path[-1], *field["also"]))
+    ]
+
+
+def field_sites(inputs: Inputs) -> list[Site]:
+    """Return the [x, y] at which a model needs the ground: its points, and then its frames' footings."""
+    footings = [(x, y) for frame in inputs.get("frames", ()) for x, y in frame["footings"]]
+    return [*PlanPoints(inputs).places, *footings]
+
+
+def field_faults(inputs: Inputs) -> Iterator[Remark]:
+    """Yield a fault for each input that a model which reads a field cannot have."""
+    if "sublayers" in inputs:
+        yield Remark(
+            ("sublayers",),
+            "sublayers cannot be used with a layer's `fields`, since a slice would take one cell's value for "
+            "all of its thickness: leave out sublayers",
+        )
+    if "walls" in inputs:
+        yield Remark(
+            ("walls",),
+            "walls cannot stand on a layer's `fields`, whose rough profile would give them false zones: "
+            "use frames, or limit the differential",
+        )
+
+
+def with_fields(ready: Inputs, inputs: Inputs, unread: Collection[KeyPath]) -> Inputs:
+    """Put the fields that are read into the `ready` layers, each with the `mean` of its own property."""
+    for path, field in given_fields(inputs):
+        if path not in unread:
+            mean = np.asarray(inputs["ground"]["layers"][path[2]][path[-1]], dtype=float)[()]
+            ready["ground"]["layers"][path[2]].setdefault("fields", {})[path[-1]] = {**field, "mean": mean}
+    return ready
+
+
+def field_working_size(ready: Inputs) -> int:
+    """Return about how many numbers the fields hold for each sample."""
+    return sum(
+        len(field.get("sites", ())) * cell_count(np.max(field["reach"]), np.min(field["cell"]))
+        + len(field["data"])
+        for _, field in given_fields(ready)
+    )
+
+
+def rows_by_settings(ready: Inputs, rows: np.ndarray) -> list[np.ndarray]:
+    """Part the rows so that each part has one value of every field's swept numbers."""
+    swept = [field[key] for _, field in given_fields(ready) for key in _SETTINGS if np.size(field[key]) > 1]
+    if not swept:
+        return [rows]
+    part_of = np.unique(np.array(swept)[:, rows], axis=1, return_inverse=True)[1].ravel()
+    return [rows[part_of == part] for part in range(part_of.max() + 1)]
 
 
 @dataclass(frozen=True)
@@ -126,7 +268,7 @@ class LayerFields:
                 yield replace(panel, top=top, width=end - top), (upper + min(lower, upper + DEEPEST)) / 2
 
 
-def log_deviation(cov: float, distribution: str) -> float:
+def _log_deviation(cov: float, distribution: str) -> float:
     """Return σ: the standard deviation of ln F, or of F itself if that is normal."""
     if distribution == "normal":
         return cov
@@ -140,7 +282,7 @@ def data_scores(given: Inputs, mean: Value, top: Value) -> Array:
     """
     _, _, depths, values = np.array(given["data"]).T[:, :, None]
     ratios = values * given["factor"] / (mean + given["gradient"] * (depths - top))
-    sigma = log_deviation(float(np.ravel(given["cov"])[0]), given["distribution"])
+    sigma = _log_deviation(float(np.ravel(given["cov"])[0]), given["distribution"])
     if given["distribution"] == "normal":
         return np.asarray((ratios - 1) / sigma)
     return np.asarray(np.log(ratios) / sigma + sigma / 2)
@@ -153,10 +295,10 @@ class _RandomField:
         self._layer = layer
         self._key = key
         self._given = given
-        self._settings = {name: float(np.ravel(given[name])[0]) for name in SETTINGS}
+        self._settings = {name: float(np.ravel(given[name])[0]) for name in _SETTINGS}
         self._cell = self._settings["cell"]
         self._cells = cell_count(self._settings["reach"], self._cell)
-        self._sigma = log_deviation(self._settings["cov"], given["distribution"])
+        self._sigma = _log_deviation(self._settings["cov"], given["distribution"])
 
     def scatter(self, points: PlanPoints, used: Value) -> Scatter:
         scatter = Scatter(self._layer, self._cell, self._cells, slope=self._slope(used))
@@ -180,7 +322,7 @@ class _RandomField:
 
     def _gaussian(self) -> GaussianField:
         given, settings = self._given, self._settings
-        error = log_deviation(settings["data_cov"], given["distribution"]) / self._sigma
+        error = _log_deviation(settings["data_cov"], given["distribution"]) / self._sigma
         return factorised(
             GaussianField(
                 given["correlation"],
@@ -196,8 +338,7 @@ class _RandomField:
 
     def _factors(self, points: PlanPoints, used: Value) -> Array:
         field = self._gaussian()
-        places = zip(points.x[:, 0].tolist(), points.y[:, 0].tolist(), strict=True)
-        wanted = [field.site_numbers[place] for place in places]
+        wanted = [field.site_numbers[place] for place in points.places]
         sites = field.sites_needed(wanted)
         size = self._given["realisation"].shape[-1]
         scores = self._scores(size, used)

@@ -1,15 +1,121 @@
-"""The layers, the water table and the geostatic stress."""
+"""The ground: its declaration, its layers, the water table and the geostatic stress."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.core._batch import Batch
-from solvers.core._declaration import AnyField, Inputs, KeyPath, Number
-from solvers.core._inputs import item_label, out_of_range
-from solvers.core._soil import WATER_UNIT_WEIGHT
+from solvers.core._batch import Batch, item_label, out_of_range
+from solvers.core._declaration import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    AnyField,
+    Inputs,
+    KeyPath,
+    ListOf,
+    Number,
+    Range,
+    Record,
+    Remark,
+    Text,
+    Word,
+)
 from solvers.mechanics import Value, clip, ordered_sum
+
+# Depths that are equal on paper can differ in their last bits once thicknesses have been added up.
+ROUNDING = 1e-9  # m
+WATER_UNIT_WEIGHT = 10.0  # kN/m³, unless the ground gives its own
+
+_SOIL_CLASSES = (
+    *(f"{group}{i + 1}" for group, count in {"F": 8, "S": 5, "G": 5, "R": 6}.items() for i in range(count)),
+    "fill",
+    "eluvium",
+)
+
+
+def optional_number(meaning: str, unit: str, possible: Range, low: float, high: float) -> Number:
+    """Declare a number that is usually between `low` and `high`. The method says where it is needed."""
+    return Number(meaning, unit=unit, possible=possible, usual=Range(low, high), required=False)
+
+
+ACUTE_ANGLE = Range(0, 90, open_high=True)
+WEIGHT_PROPERTIES = {
+    "unit_weight": optional_number("Unit weight above the water table", "kN/m³", POSITIVE, 10, 28),
+    "saturated_unit_weight": optional_number(
+        "Total unit weight below the water table; unit_weight if left out", "kN/m³", POSITIVE, 10, 28
+    ),
+    "porosity": optional_number(
+        "Porosity n; if given, the submerged weight is (1 − n)(solid_unit_weight − γw)",
+        "",
+        Range(0, 1, open_high=True),
+        0.1,
+        0.8,
+    ),
+    "solid_unit_weight": optional_number(
+        "Unit weight of the grains", "kN/m³", Range(WATER_UNIT_WEIGHT, open_low=True), 20, 30
+    ),
+}
+MODULUS = optional_number("Young's (deformation) modulus E", "kPa", POSITIVE, 500, 5e7)
+POISSON = optional_number("Poisson's ratio ν", "", Range(0, 0.5), 0.1, 0.5)
+FRICTION_ANGLE = optional_number("Effective friction angle φ", "deg", ACUTE_ANGLE, 10, 50)
+VOID_RATIO = optional_number("Initial void ratio e0", "", POSITIVE, 0.2, 5)
+COMPRESSION_INDEX = optional_number("Compression index Cc", "", NOT_NEGATIVE, 0.02, 3)
+OEDOMETRIC_MODULUS = optional_number(
+    "Oedometric modulus Eoed; from modulus and poisson if left out", "kPa", POSITIVE, 300, 5e7
+)
+# A layer gives its past stress in one of these ways.
+PAST_STRESSES = {
+    "ocr": optional_number("Past stress over σ0; 1 if no past stress is given", "", Range(1), 1, 30),
+    "pre_overburden_pressure": optional_number("Past stress minus σ0", "kPa", NOT_NEGATIVE, 0, 2000),
+    "preconsolidation_stress": optional_number("Past stress, where above σ0", "kPa", NOT_NEGATIVE, 0, 5000),
+}
+WATER_TABLE = Number(
+    "Depth of the water table; dry ground if left out",
+    unit="m",
+    possible=NOT_NEGATIVE,
+    usual=Range(0, 200),
+    required=False,
+)
+
+
+def declare_ground(properties: Mapping[str, AnyField]) -> Record:
+    """Declare a `ground` whose layers take these properties besides a name, a thickness and a class."""
+    layer: dict[str, AnyField] = {
+        "name": Text("What messages and parameter names call the layer", required=False),
+        "thickness": optional_number(
+            "Thickness; the last layer is endless without one", "m", POSITIVE, 0.05, 500
+        ),
+        "soil_class": Word(
+            "Class after ČSN 73 1001; supplies k_inf and structural_strength where they are left out",
+            options=_SOIL_CLASSES,
+            required=False,
+        ),
+        **properties,
+    }
+    surcharge = Number(
+        "Uniform pressure that was on the surface before; part of the geostatic stress",
+        unit="kPa",
+        possible=NOT_NEGATIVE,
+        usual=Range(0, 1000),
+        default=0.0,
+    )
+    water = Number(
+        "Unit weight of water, γw",
+        unit="kN/m³",
+        possible=POSITIVE,
+        usual=Range(9.5, 12),
+        default=WATER_UNIT_WEIGHT,
+    )
+    layers = ListOf("The layers, from the top down", item=Record("A layer", fields=layer), singular="layer")
+    return Record(
+        "The site",
+        fields={
+            "layers": layers,
+            "water_table": WATER_TABLE,
+            "water_unit_weight": water,
+            "surcharge": surcharge,
+        },
+    )
 
 
 @dataclass(frozen=True)
@@ -51,6 +157,10 @@ class Layer:
         self.batch.fail(~holds & used, out_of_range(f"{key} of {self}", field), self.path(key))
         return np.where(holds, self.given[key], stand_in)
 
+    def get(self, key: str, default: Value) -> Value:
+        """A property that may be left out."""
+        return self.need(key) if key in self else default
+
     def above(self, depth: Value) -> Value:
         """How much of the layer lies above a depth."""
         return clip(depth - self.top, 0.0, self.thickness)
@@ -65,10 +175,13 @@ class Ground:
     """The site, from a method's inputs.
 
     The water table is in m, and infinite if the ground is dry. The water's unit weight is in kN/m³, and the
-    surcharge in kPa.
+    surcharge in kPa. A check that reads no property but the weights may leave out `declared` and `batch`.
     """
 
-    def __init__(self, inputs: Inputs, declared: Mapping[str, AnyField], batch: Batch) -> None:
+    def __init__(
+        self, inputs: Inputs, declared: Mapping[str, AnyField] = WEIGHT_PROPERTIES, batch: Batch | None = None
+    ) -> None:
+        batch = batch or Batch(1)
         ground = inputs["ground"]
         self.water_table: Value = ground.get("water_table", np.inf)
         self.water_unit_weight: Value = ground.get("water_unit_weight", WATER_UNIT_WEIGHT)
@@ -152,3 +265,41 @@ class Geostatic:
         length = layer.above(depth)
         above_water = np.minimum(length, layer.above(self.water_table))
         return dry * above_water + submerged * (length - above_water)
+
+
+def given_layers(inputs: Inputs) -> Iterator[tuple[KeyPath, str, Inputs]]:
+    """Each layer's path, what messages call it, and what was given for it."""
+    for position, layer in enumerate(inputs["ground"]["layers"]):
+        yield ("ground", "layers", position), item_label("layer", position, layer), layer
+
+
+def thickness_faults(inputs: Inputs) -> Iterator[Remark]:
+    """Yield a fault for each layer above the last that has no thickness."""
+    for path, name, layer in list(given_layers(inputs))[:-1]:
+        if "thickness" not in layer:
+            yield Remark((*path, "thickness"), f"{name} has no thickness: only the last layer may be endless")
+
+
+def endless_layer_faults(inputs: Inputs, why: str) -> Iterator[Remark]:
+    """Yield a fault if the last layer has no thickness. `why` says what needs one."""
+    *_, (path, name, layer) = given_layers(inputs)
+    if "thickness" not in layer:
+        yield Remark((*path, "thickness"), f"{name} has no thickness: give one, since {why}")
+
+
+def alternative_faults(path: KeyPath, name: str, layer: Inputs, *groups: Iterable[str]) -> Iterator[Remark]:
+    """Yield a fault for each group of keys of which a layer has more than one."""
+    for keys in groups:
+        if len(given := [key for key in keys if key in layer]) > 1:
+            yield Remark((*path, given[1]), f"{name} has {' and '.join(given)}: keep one of them")
+
+
+def unread_weights(inputs: Inputs, wet: bool = False) -> Iterator[KeyPath]:
+    """Weights that the geostatic stress passes over. `wet` says that a water table comes from elsewhere."""
+    for path, _, layer in given_layers(inputs):
+        if not (wet or "water_table" in inputs["ground"]):
+            yield from ((*path, key) for key in WEIGHT_PROPERTIES if key != "unit_weight")
+        elif "porosity" in layer:
+            yield (*path, "saturated_unit_weight")
+        else:
+            yield (*path, "solid_unit_weight")

@@ -1,16 +1,15 @@
-"""Checks that the points see the peak of the settlement and its steepest slope."""
+"""Checks that the points see the peak and the steepest slope, and that a wall has enough stations."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
+from solvers.core._batch import item_label
+from solvers.core._buildings import STATIONS
+from solvers.core._calculation import Trial
 from solvers.core._declaration import Inputs, Remark
 from solvers.core._points import PlanPoints
-from solvers.core._trial import Trial
-from solvers.mechanics import MM_PER_M, Array, Value
-
-# Gives the [x, y] of whatever causes the settlement, from a method's inputs.
-Centres = Callable[[Inputs], Iterable[tuple[Value, Value]]]
+from solvers.mechanics import CATEGORY_STRAINS, MM_PER_M, Array, Value
 
 # A centre this near the origin is off it by rounding alone.
 _CENTRED = 1e-6  # m
@@ -27,12 +26,18 @@ _MOST_STEPS = 16
 _GAPS_TRIED = 4
 _MOST_PAIRED = 200
 
+# A wall's strain is found again with this many times the stations, and should then change by less than this.
+_FINER = 4
+_MOST_CHANGE = 0.05
+# No error matters in a strain this far below the first category.
+_SLIGHT_STRAIN = CATEGORY_STRAINS[0] / 5
 
-def point_faults(inputs: Inputs, centres_of: Centres) -> Iterator[Remark]:
+
+def point_faults(inputs: Inputs, centres: Iterable[tuple[Value, Value]]) -> Iterator[Remark]:
     """Yield a fault if a point repeats, or if the points are left out although the site is off centre."""
     if "points" in inputs:
         yield from PlanPoints(inputs).faults()
-    elif off := [(x, y) for x, y in centres_of(inputs) if np.hypot(x, y) > _CENTRED]:
+    elif off := [(x, y) for x, y in centres if np.hypot(x, y) > _CENTRED]:
         yield Remark(
             ("points",),
             f"points is left out, but a load, zone or tunnel lies at [{off[0][0]:g}, {off[0][1]:g}], "
@@ -64,8 +69,7 @@ def point_cautions(trial: Trial) -> Iterator[Remark]:
 def _missed_peak(trial: Trial, centres: list[tuple[float, float]]) -> Iterator[Remark]:
     # Their midpoint too: the peak of overlapping troughs lies between them.
     centres = list(dict.fromkeys([*centres, tuple(np.mean(centres, axis=0).tolist())]))
-    points = PlanPoints(trial.typical)
-    if set(centres) <= set(zip(points.x[:, 0].tolist(), points.y[:, 0].tolist(), strict=True)):
+    if set(centres) <= set(PlanPoints(trial.typical).places):
         return
     seen = np.abs(trial.found["profile"]).max()
     there = np.abs(trial.solve(points=centres)["profile"])
@@ -146,3 +150,25 @@ def _steepest_between(trial: Trial, places: Array, gaps: Value) -> tuple[float, 
     slopes[np.cumsum([len(line) for line in lines])[:-1] - 1] = 0.0
     step = slopes.argmax()
     return float(slopes[step]), closer[step : step + 2].mean(axis=0).tolist()
+
+
+def station_cautions(trial: Trial) -> Iterator[Remark]:
+    """Yield a caution for each wall whose strain, at the means, changes with more stations."""
+    if "walls" not in trial.samples:
+        return
+    walls = trial.typical["walls"]
+    counts = [wall.get("stations", STATIONS.default) for wall in walls]
+    more = [min(_FINER * (count - 1) + 1, STATIONS.high) for count in counts]
+    finer_walls = [{**wall, "stations": count} for wall, count in zip(walls, more, strict=True)]
+    coarse = trial.found["wall_strain"]
+    fine = trial.solve(walls=finer_walls, points=None, frames=None)["wall_strain"]
+    for position, wall in enumerate(walls):
+        larger = max(coarse[position], fine[position])
+        if larger > _SLIGHT_STRAIN and abs(fine[position] - coarse[position]) > _MOST_CHANGE * larger:
+            yield Remark(
+                ("walls", position),
+                f"the strain of {item_label('wall', position, wall)} depends on its stations: at the means "
+                f"it is {100 * coarse[position]:.3g} % with {counts[position]}, but "
+                f"{100 * fine[position]:.3g} % with {more[position]}. Give it `stations: {more[position]}`",
+                code="wall_stations",
+            )

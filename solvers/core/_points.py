@@ -80,6 +80,11 @@ class PlanPoints:
         self.x: Array = (self.grid_x + zeros).reshape(-1, 1)
         self.y: Array = (self.grid_y + zeros).reshape(-1, 1)
 
+    @property
+    def places(self) -> list[tuple[float, float]]:
+        """The [x, y] of each point."""
+        return list(zip(self.x[:, 0].tolist(), self.y[:, 0].tolist(), strict=True))
+
     @cached_property
     def neighbours(self) -> Value:
         """The points' positions, shaped (lines, points in a line), so that neighbours lie side by side."""
@@ -102,8 +107,7 @@ class PlanPoints:
 
     def faults(self) -> Iterator[Remark]:
         """Yield a fault if a point is given twice."""
-        counts = Counter(zip(self.x[:, 0].tolist(), self.y[:, 0].tolist(), strict=True))
-        (x, y), times = counts.most_common(1)[0]
+        (x, y), times = Counter(self.places).most_common(1)[0]
         if times > 1:
             yield Remark(("points",), f"the point [{x:g}, {y:g}] is given {times} times: give each once")
 

@@ -14,8 +14,8 @@ import pytest
 
 import solvers
 from solvers import _solve
-from solvers.core import BUILDING_OUTPUTS, ListOf, Number, Record, TableOf, Variant, _method
-from solvers.core._inputs import take_rows
+from solvers.core import BUILDING_OUTPUTS, ListOf, Number, Record, TableOf, Variant, _calculation
+from solvers.core._batch import take_rows
 from solvers.methods import GROUND, METHODS
 
 from .sites import batches, mapped, row
@@ -89,7 +89,7 @@ class TestEveryMethod:
     def test_so_it_is_in_a_long_batch_and_in_small_pieces(self, method, monkeypatch):
         inputs = batches(512)[method.name]
         whole = method.run(inputs, 512)
-        monkeypatch.setattr(_method, "_MOST_ROWS", 101)
+        monkeypatch.setattr(_calculation, "_MOST_ROWS", 101)
         assert_same(whole, method.run(inputs, 512))
 
     def test_floats_give_what_arrays_give(self, method, inputs):

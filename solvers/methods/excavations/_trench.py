@@ -15,6 +15,7 @@ from solvers.core import (
     MODEL_FACTOR,
     NOT_NEGATIVE,
     POSITIVE,
+    ROUNDING,
     WEIGHT_PROPERTIES,
     AnyField,
     Batch,
@@ -30,7 +31,9 @@ from solvers.core import (
     Record,
     Remark,
     TableOf,
+    Trial,
     given_layers,
+    optional_number,
     unread_weights,
 )
 from solvers.mechanics import MM_PER_M, Value, Wedge, ordered_sum, stress_integrals
@@ -39,32 +42,26 @@ from solvers.mechanics import MM_PER_M, Value, Wedge, ordered_sum, stress_integr
 _STEPS = 24
 # With no thrust the safety is infinite, which has no mean. The paper's table stops at 99.999 too.
 _SAFEST = 100.0
-# Depths that are equal on paper can differ in their last bits.
-_ROUNDING = 1e-9  # m
 # About how many arrays of the dug depths the wedge holds at one time.
 _WORKING_ARRAYS = 24
 _PROPERTIES = {**WEIGHT_PROPERTIES, "friction_angle": FRICTION_ANGLE}
 
 
-def _optional(meaning: str, unit: str, possible: Range, low: float, high: float) -> Number:
-    return Number(meaning, unit=unit, possible=possible, usual=Range(low, high), required=False)
-
-
 _FOOTING = {
     "depth": Number("Depth d of its base", unit="m", possible=NOT_NEGATIVE, usual=Range(0, 10)),
-    "distance": _optional("From the trench to its near edge", "m", NOT_NEGATIVE, 0, 30),
-    "width": _optional("Its size across the trench", "m", POSITIVE, 0.3, 20),
-    "length": _optional("Its size along the trench", "m", POSITIVE, 0.3, 50),
-    "load": _optional("The force that it carries", "kN", NOT_NEGATIVE, 0, 20000),
+    "distance": optional_number("From the trench to its near edge", "m", NOT_NEGATIVE, 0, 30),
+    "width": optional_number("Its size across the trench", "m", POSITIVE, 0.3, 20),
+    "length": optional_number("Its size along the trench", "m", POSITIVE, 0.3, 50),
+    "load": optional_number("The force that it carries", "kN", NOT_NEGATIVE, 0, 20000),
 }
 _ANALYSIS: dict[str, AnyField] = {
-    "depth": _optional("Final depth of the trench", "m", POSITIVE, 2, 100),
+    "depth": optional_number("Final depth of the trench", "m", POSITIVE, 2, 100),
     "steps": Count("Equal steps in which it is dug", high=1000, default=_STEPS),
-    "slurry_unit_weight": _optional("Unit weight of the slurry", "kN/m³", POSITIVE, 10, 14),
+    "slurry_unit_weight": optional_number("Unit weight of the slurry", "kN/m³", POSITIVE, 10, 14),
     "slurry_level": Number(
         "Depth of the slurry's surface", unit="m", possible=NOT_NEGATIVE, usual=Range(0, 3), default=0.0
     ),
-    "wedge_length": _optional(
+    "wedge_length": optional_number(
         "Length l of the wedge; the footing's length if left out", "m", POSITIVE, 0.5, 50
     ),
 }
@@ -141,7 +138,7 @@ def _mean_tan_phi(ground: Ground, dug: Value) -> Value:
 
     why = "give one, since the trench reaches it"
     parts = (
-        layer.above(dug) * tan_phi(layer.need("friction_angle", layer.top < dug[-1] - _ROUNDING, why))
+        layer.above(dug) * tan_phi(layer.need("friction_angle", layer.top < dug[-1] - ROUNDING, why))
         for layer in ground.layers
     )
     return ordered_sum(parts) / dug
@@ -151,18 +148,18 @@ def _analysis(inputs: Inputs, ground: Ground, dug: Value, tan_phi: Value, k0: Va
     """cot ϑ and η at each dug depth."""
     footing = inputs["footing"]
     length = inputs.get("wedge_length", footing["length"])
-    geostatic = ground.geostatic(down_to=inputs["depth"] - _ROUNDING)
+    geostatic = ground.geostatic(down_to=inputs["depth"] - ROUNDING)
     # The stress on the flanks stops growing at the depth l.
     arching = np.minimum(dug, length)
     stress, first, second = stress_integrals(geostatic.surcharge, geostatic.strata(), arching)
     below = dug - arching
     # A trench that has not reached the footing's base meets it only on planes far too flat to count.
-    lever = np.maximum(dug - footing["depth"], _ROUNDING)
+    lever = np.maximum(dug - footing["depth"], ROUNDING)
     thrust, cot = Wedge(
         tan_phi=tan_phi,
         weight=length * stress_integrals(geostatic.surcharge, geostatic.strata(), dug)[1],
         flank_friction=2 * k0 * tan_phi * (second + below * (first + stress * below / 2)),
-        footing_load=footing["load"] * np.minimum(1.0, length / footing["length"]) * (lever > _ROUNDING),
+        footing_load=footing["load"] * np.minimum(1.0, length / footing["length"]) * (lever > ROUNDING),
         cot_near=footing["distance"] / lever,
         cot_far=(footing["distance"] + footing["width"]) / lever,
     ).greatest_thrust()
@@ -179,7 +176,7 @@ def _solve(inputs: Inputs, batch: Batch) -> dict[str, Value]:
     else:
         dug = inputs["depth"] * np.arange(1, inputs["steps"] + 1)[:, None] / inputs["steps"]
     reason = "the trench reaches below the last layer: make that layer thicker, or endless"
-    batch.fail(dug[-1] > ground.base + _ROUNDING, reason, ("stability" if table else "depth",))
+    batch.fail(dug[-1] > ground.base + ROUNDING, reason, ("stability" if table else "depth",))
     tan_phi = _mean_tan_phi(ground, dug)
     reason = "the method needs friction: the top layer's friction_angle must be above 0"
     batch.fail(tan_phi <= 0, reason, ground.layers[0].path("friction_angle"))
@@ -196,10 +193,10 @@ def _solve(inputs: Inputs, batch: Batch) -> dict[str, Value]:
         cot, safety, below_base, tan_phi, k0, inputs["active_displacement"], inputs["exponent"]
     )
 
-    least = np.minimum(np.where(below_base > _ROUNDING, safety, np.inf).min(axis=0), _SAFEST)
+    least = np.minimum(np.where(below_base > ROUNDING, safety, np.inf).min(axis=0), _SAFEST)
     batch.note(least < 1, "the trench collapses (safety below 1), so the settlement is only a lower bound")
     batch.note(
-        (safety < 1) & (below_base <= _ROUNDING),
+        (safety < 1) & (below_base <= ROUNDING),
         "the slurry does not hold the trench above the footing's base, which `safety` leaves out",
     )
     return {"settlement": profile.max(axis=0), "profile": profile, "slip_angle": angle, "safety": least}
@@ -218,8 +215,8 @@ def _faults(inputs: Inputs) -> Iterator[Remark]:
             yield Remark(("stability", position), f"{found}: give the rows in the order of digging")
 
 
-def _cautions(inputs: Inputs) -> Iterator[Remark]:
-    if "stability" in inputs and (ignored := [key for key in _ANALYSIS if key in inputs]):
+def _cautions(trial: Trial) -> Iterator[Remark]:
+    if "stability" in trial.samples and (ignored := [key for key in _ANALYSIS if key in trial.samples]):
         yield Remark(
             (ignored[0],),
             f"the stability rows replace the built-in analysis, so {', '.join(ignored)} can have no effect: "
@@ -228,7 +225,7 @@ def _cautions(inputs: Inputs) -> Iterator[Remark]:
         )
 
 
-def _unused(inputs: Inputs) -> Iterator[KeyPath]:
+def _unread(inputs: Inputs) -> Iterator[KeyPath]:
     yield from unread_weights(inputs)
     if "stability" in inputs:
         yield from ((key,) for key in _ANALYSIS)
@@ -292,5 +289,5 @@ TRENCH = Method(
     coordinates=_coordinates,
     own_faults=_faults,
     own_cautions=_cautions,
-    unused_inputs=_unused,
+    own_unread=_unread,
 )

@@ -25,21 +25,27 @@ from solvers.core import (
     added_stress,
     layer_slices,
     layer_spans,
-    soil_property,
+    optional_number,
 )
 from solvers.mechanics import Panel, Pick, Value, clip, everywhere, ordered_sum
 
 CLAY_PROPERTIES: dict[str, AnyField] = {
     "compression_index": COMPRESSION_INDEX,
-    "compression_ratio": soil_property("CR = Cc/(1 + e0), in place of Cc", "", NOT_NEGATIVE, 0.01, 0.8),
-    "recompression_index": soil_property("Recompression index Cr", "", NOT_NEGATIVE, 0.001, 0.5),
-    "recompression_ratio": soil_property("RR = Cr/(1 + e0), in place of Cr", "", NOT_NEGATIVE, 0.001, 0.25),
+    "compression_ratio": optional_number("CR = Cc/(1 + e0), in place of Cc", "", NOT_NEGATIVE, 0.01, 0.8),
+    "recompression_index": optional_number("Recompression index Cr", "", NOT_NEGATIVE, 0.001, 0.5),
+    "recompression_ratio": optional_number("RR = Cr/(1 + e0), in place of Cr", "", NOT_NEGATIVE, 0.001, 0.25),
     "void_ratio": VOID_RATIO,
     **PAST_STRESSES,
-    "consolidation_coefficient": soil_property("cv; needed with a time", "m²/year", POSITIVE, 0.03, 300),
+    "consolidation_coefficient": optional_number("cv; needed with a time", "m²/year", POSITIVE, 0.03, 300),
     "drainage": Word("Whether both faces of the layer drain", options=("double", "single"), default="double"),
-    "secondary_index": soil_property("Cα, in void ratio; no creep if left out", "", NOT_NEGATIVE, 0, 0.3),
+    "secondary_index": optional_number("Cα, in void ratio; no creep if left out", "", NOT_NEGATIVE, 0, 0.3),
 }
+# A layer gives at most one key of each of these groups.
+ALTERNATIVES = (
+    ("compression_index", "compression_ratio"),
+    ("recompression_index", "recompression_ratio"),
+    PAST_STRESSES,
+)
 # Stresses are differences of terms the size of the pressure, so they carry this much rounding.
 _ROUNDING = 1e-11
 # Five Gauss points follow log σ1 while σ1 is at least this share of the weight below the lattice's origin.
@@ -69,12 +75,12 @@ def is_compressible(layer: Inputs | Layer) -> bool:
     return "compression_index" in layer or "compression_ratio" in layer
 
 
-def _ratio(layer: Layer, kind: str) -> Value:
-    """CR or RR; None if the layer gives neither that nor its index."""
+def strain_ratio(layer: Layer, kind: str) -> Value:
+    """CR, RR or Ca, from the ratio or the index of that kind."""
     if f"{kind}_index" in layer:
         void_ratio = layer.need("void_ratio", why=f"give it with {kind}_index, or give {kind}_ratio")
         return layer.need(f"{kind}_index") / (1 + void_ratio)
-    return layer.need(f"{kind}_ratio") if f"{kind}_ratio" in layer else None
+    return layer.need(f"{kind}_ratio", why=f"give it, or {kind}_index")
 
 
 @dataclass(frozen=True)
@@ -95,12 +101,13 @@ class ClayLayer:
 
     @classmethod
     def of(cls, layer: Layer, geostatic: Geostatic, loads: list[Load]) -> "ClayLayer":
-        ocr, pre_overburden, preconsolidation = (
-            layer.need(key) if key in layer else default
-            for key, default in zip(PAST_STRESSES, (1.0, 0.0, 0.0), strict=True)
-        )
-        ratios = _ratio(layer, "compression"), _ratio(layer, "recompression")
-        clay = cls(layer, geostatic, loads, *ratios, ocr, pre_overburden, preconsolidation)
+        ocr = layer.get("ocr", 1.0)
+        pre_overburden = layer.get("pre_overburden_pressure", 0.0)
+        preconsolidation = layer.get("preconsolidation_stress", 0.0)
+        cr, rr = strain_ratio(layer, "compression"), None
+        if "recompression_index" in layer or "recompression_ratio" in layer:
+            rr = strain_ratio(layer, "recompression")
+        clay = cls(layer, geostatic, loads, cr, rr, ocr, pre_overburden, preconsolidation)
         least = np.minimum(
             *(geostatic.within(layer, z) for z in (layer.top, np.minimum(layer.bottom, DEEPEST)))
         )

@@ -16,8 +16,6 @@ from solvers.core import (
     HEAVE,
     LOADS,
     MODEL_FACTOR,
-    NOT_NEGATIVE,
-    PAST_STRESSES,
     POINTS,
     PROFILE_OUTPUTS,
     SUBLAYERS,
@@ -33,16 +31,15 @@ from solvers.core import (
     ListOf,
     Load,
     Method,
-    Number,
     Output,
     PlanPoints,
-    Range,
     Remark,
     Trial,
+    alternative_faults,
+    declare_time,
     given_layers,
     given_loads,
     heave,
-    load_centres,
     place_loads,
     quadrature_working_size,
     slice_corrections,
@@ -50,7 +47,7 @@ from solvers.core import (
     unread_weights,
 )
 from solvers.mechanics import MM_PER_M, Value, ordered_sum, stack
-from solvers.methods.fills._clay import CLAY_PROPERTIES, ClayLayer, given_times, is_compressible
+from solvers.methods.fills._clay import ALTERNATIVES, CLAY_PROPERTIES, ClayLayer, given_times, is_compressible
 from solvers.methods.footings import HALF_SPACE, elastic_faults, elastic_profile, half_space_cautions
 
 # Tv at U = 95 %, where creep is taken to start.
@@ -59,11 +56,6 @@ _END_OF_PRIMARY = 1.129
 _EARLY_TIME_FACTOR = 0.05
 _SERIES_TERMS = 7
 
-_ALTERNATIVES = (
-    ("compression_index", "compression_ratio"),
-    ("recompression_index", "recompression_ratio"),
-    PAST_STRESSES,
-)
 _IN_TIME = ("consolidation_coefficient", "drainage", "secondary_index")
 
 # At this time factor even a deposit that drains at one face alone has finished, to 0.1 %.
@@ -73,13 +65,7 @@ _LEAST_LOADED_SHARE = 0.5
 _NOTABLE = 0.05
 
 _PROPERTIES = {**WEIGHT_PROPERTIES, **CLAY_PROPERTIES}
-_TIME = Number(
-    "Time since loading; the final Se + Sc if left out",
-    unit="year",
-    possible=NOT_NEGATIVE,
-    usual=Range(0, 200),
-    required=False,
-)
+_TIME = declare_time("Time since loading; the final Se + Sc if left out")
 
 
 def _terzaghi_time_factor(cv: Value, t: Value, d: Value) -> Value:
@@ -133,7 +119,7 @@ def _final(
             layer.path("thickness"),
         )
     final = ClayLayer.of(layer, geostatic, loads).compression(sublayers, fields)
-    void_ratio = layer.need("void_ratio") if "void_ratio" in layer else np.inf
+    void_ratio = layer.get("void_ratio", np.inf)
     layer.batch.note(
         final > layer.thickness / (1 + 1 / void_ratio),
         f"{layer} is compressed by more than its pores, so the logarithmic law overstates the settlement",
@@ -180,9 +166,7 @@ def _coordinates(inputs: Inputs) -> dict[str, Coordinates]:
 
 
 def _layer_faults(path: KeyPath, name: str, layer: Inputs, timed: bool) -> Iterator[Remark]:
-    for keys in _ALTERNATIVES:
-        if len(given := [key for key in keys if key in layer]) > 1:
-            yield Remark((*path, given[1]), f"{name} has {' and '.join(given)}: keep one of them")
+    yield from alternative_faults(path, name, layer, *ALTERNATIVES)
     if not is_compressible(layer):
         # A void ratio alone may be there for another method.
         if given := [key for key in CLAY_PROPERTIES if key in layer and key != "void_ratio"]:
@@ -221,7 +205,7 @@ def _faults(inputs: Inputs) -> Iterator[Remark]:
         yield from sublayer_faults(inputs)
 
 
-def _unused(inputs: Inputs) -> Iterator[KeyPath]:
+def _unread(inputs: Inputs) -> Iterator[KeyPath]:
     """Yield the paths of the inputs that are not read on this site."""
     yield from unread_weights(inputs)
     below_all_clay = True
@@ -236,7 +220,7 @@ def _unused(inputs: Inputs) -> Iterator[KeyPath]:
 
 def _cautions(trial: Trial) -> Iterator[Remark]:
     """Yield the cautions of `consolidation`."""
-    ground = Ground(trial.typical, {}, Batch(1))
+    ground = Ground(trial.typical)
     clays = [layer for layer in ground.layers if is_compressible(layer)]
     times = [time for time in given_times(trial.typical) if time > 0]
     if not clays:
@@ -386,10 +370,9 @@ CONSOLIDATION = Method(
     },
     solver=_solve,
     working_size=lambda inputs: max(quadrature_working_size(inputs), 4 * len(given_times(inputs))),
-    centres=lambda inputs: load_centres(inputs["loads"]),
     coordinates=_coordinates,
     own_faults=_faults,
-    own_trials=_cautions,
+    own_cautions=_cautions,
     own_corrections=lambda inputs: slice_corrections(inputs, settles=is_compressible),
-    unused_inputs=_unused,
+    own_unread=_unread,
 )

@@ -22,16 +22,11 @@ from solvers.core import (
     Output,
     PlanPoints,
     heave,
-    load_centres,
 )
 from solvers.mechanics import MM_PER_M, Array, Value, clip, ordered_sum
 from solvers.methods.fills._clay import given_times
 from solvers.methods.fills._soft_soil_cells import FEWEST_CELLS, Cells, Column, cut_column
-from solvers.methods.fills._soft_soil_checks import (
-    soft_soil_cautions,
-    soft_soil_faults,
-    unused_soft_soil_inputs,
-)
+from solvers.methods.fills._soft_soil_checks import soft_soil_cautions, soft_soil_faults, soft_soil_unread
 from solvers.methods.fills._soft_soil_inputs import (
     INPUTS,
     PROPERTIES,
@@ -258,10 +253,9 @@ SOFT_SOIL = Method(
     trial_solver=_estimate,
     warm_up=_warm_up,
     working_size=_working_size,
-    centres=lambda inputs: load_centres(inputs["loads"]),
     coordinates=_coordinates,
     withheld=lambda inputs: () if "handover" in inputs else ("residual",),
     own_faults=soft_soil_faults,
-    own_trials=soft_soil_cautions,
-    unused_inputs=unused_soft_soil_inputs,
+    own_cautions=soft_soil_cautions,
+    own_unread=soft_soil_unread,
 )

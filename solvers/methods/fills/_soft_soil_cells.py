@@ -9,7 +9,7 @@ import numpy as np
 
 from solvers.core import Geostatic, Ground, Layer, LayerFields, PlanPoints
 from solvers.mechanics import Value, clip, stack
-from solvers.methods.fills._clay import is_compressible
+from solvers.methods.fills._clay import is_compressible, strain_ratio
 from solvers.methods.fills._soft_soil_inputs import Drains, consolidates, settles
 
 LN10 = np.log(10)
@@ -89,7 +89,7 @@ def cut_column(
         if consolidates(layer.given):
             coefficient = _typical_coefficient(layer, geostatic, ground.water_unit_weight)
             slenderness = _REFINEMENT / np.maximum(np.sqrt(coefficient) * root_of_age, _THINNEST_CELL)
-            radial = _optional(layer, "anisotropy", 1.0) * drains.intensity
+            radial = layer.get("anisotropy", 1.0) * drains.intensity
             responses.append(Response(layer.position, layer.thickness, coefficient, radial))
         pieces = []
         for top, thickness in _parts(layer, [ground.water_table, drains.depth, *load_depths]):
@@ -140,25 +140,13 @@ def _smoothstep(s: Value) -> Value:
     return s * s * (3 - 2 * s)
 
 
-def _optional(layer: Layer, key: str, default: float) -> Value:
-    return layer.need(key) if key in layer else default
-
-
-def _ratio(layer: Layer, kind: str) -> Value:
-    """CR, RR or Ca, from the ratio or the index of that kind."""
-    if f"{kind}_index" in layer:
-        void_ratio = layer.need("void_ratio", why=f"give it with {kind}_index, or give {kind}_ratio")
-        return layer.need(f"{kind}_index") / (1 + void_ratio)
-    return layer.need(f"{kind}_ratio", why=f"give it, or {kind}_index")
-
-
 def _key(layer: Layer, kind: str) -> str:
     return f"{kind}_index" if f"{kind}_index" in layer else f"{kind}_ratio"
 
 
 def _past_stress(layer: Layer, initial: Value) -> Value:
-    past = initial * _optional(layer, "ocr", 1.0) + _optional(layer, "pre_overburden_pressure", 0.0)
-    return np.maximum(past, _optional(layer, "preconsolidation_stress", 0.0))
+    past = initial * layer.get("ocr", 1.0) + layer.get("pre_overburden_pressure", 0.0)
+    return np.maximum(past, layer.get("preconsolidation_stress", 0.0))
 
 
 def _given_coefficient(layer: Layer) -> Value:
@@ -171,7 +159,7 @@ def _typical_coefficient(layer: Layer, geostatic: Geostatic, water: Value) -> Va
         return _given_coefficient(layer)
     if is_compressible(layer):
         past = _past_stress(layer, geostatic.within(layer, layer.top + layer.thickness / 2))
-        modulus = LN10 * (past + _TYPICAL_LOAD) / _ratio(layer, "compression")
+        modulus = LN10 * (past + _TYPICAL_LOAD) / strain_ratio(layer, "compression")
     else:
         modulus = layer.need("oedometric_modulus")
     return layer.need("permeability") * modulus / water
@@ -192,7 +180,7 @@ def _soil(
     tightening: Value = 0.0
     if "permeability" in layer:
         resistivity = water / layer.need("permeability")
-        tightening = LN10 / _optional(layer, "permeability_strain", np.inf)
+        tightening = LN10 / layer.get("permeability_strain", np.inf)
     elif is_compressible(layer):
         # k falls with the strain so that cv keeps its value along the virgin line.
         tightening = 1 / (cells.elastic + cells.plastic)
@@ -200,13 +188,13 @@ def _soil(
         resistivity = stress * tightening / _given_coefficient(layer)
     else:
         resistivity = 1 / (cells.compliance * _given_coefficient(layer))
-    drainage = _optional(layer, "anisotropy", 1.0) * drains.intensity * (mesh.node < drains.depth)
+    drainage = layer.get("anisotropy", 1.0) * drains.intensity * (mesh.node < drains.depth)
     return cells._replace(resistivity=resistivity, tightening=tightening, drainage=drainage)
 
 
 def _isotache(layer: Layer, fields: LayerFields, mesh: Mesh, initial: Value) -> Cells:
     def in_cells(kind: str) -> Value:
-        return _ratio(layer, kind) * fields.of(_key(layer, kind)).average(mesh.top, mesh.thickness)
+        return strain_ratio(layer, kind) * fields.of(_key(layer, kind)).average(mesh.top, mesh.thickness)
 
     virgin, reloading = in_cells("compression"), in_cells("recompression")
     advice = ""

@@ -5,27 +5,25 @@ from collections.abc import Iterator
 import numpy as np
 
 from solvers.core import (
-    PAST_STRESSES,
     WEIGHT_PROPERTIES,
-    Batch,
     Ground,
     Inputs,
     KeyPath,
     PlanPoints,
     Remark,
     Trial,
+    alternative_faults,
     given_layers,
     item_label,
     unread_weights,
 )
 from solvers.mechanics import MM_PER_M
-from solvers.methods.fills._clay import CLAY_PROPERTIES, given_times, is_compressible
+from solvers.methods.fills._clay import ALTERNATIVES, CLAY_PROPERTIES, given_times, is_compressible
 from solvers.methods.fills._soft_soil_inputs import FLOW_PROPERTIES, PROPERTIES, consolidates, settles
 
 _CREEP_KEYS = ("secondary_index", "secondary_ratio")
 _RATE_KEYS = ("consolidation_coefficient", "permeability")
 _RELOADING_KEYS = ("recompression_index", "recompression_ratio")
-_ALTERNATIVES = (("compression_index", "compression_ratio"), _RELOADING_KEYS, PAST_STRESSES, _CREEP_KEYS)
 _APPRECIABLE_CREEP = 10.0  # mm
 # A layer's skin is this share of it, about half of its outermost cell.
 _SKIN = 0.004
@@ -56,9 +54,7 @@ def soft_soil_faults(inputs: Inputs) -> Iterator[Remark]:
 
 
 def _layer_faults(path: KeyPath, name: str, layer: Inputs) -> Iterator[Remark]:
-    for keys in (*_ALTERNATIVES, _RATE_KEYS):
-        if len(given := [key for key in keys if key in layer]) > 1:
-            yield Remark((*path, given[1]), f"{name} has {' and '.join(given)}: keep one of them")
+    yield from alternative_faults(path, name, layer, *ALTERNATIVES, _CREEP_KEYS, _RATE_KEYS)
     if "permeability_strain" in layer and "permeability" not in layer:
         yield Remark(
             (*path, "permeability_strain"),
@@ -110,7 +106,7 @@ def soft_soil_cautions(trial: Trial) -> Iterator[Remark]:
     if "drains" in inputs:
         yield from _drain_cautions(inputs["drains"], PlanPoints(inputs), last_time)
     yield from _sealed_faces(trial)
-    layers = Ground(inputs, {}, Batch(1)).layers
+    layers = Ground(inputs).layers
     bottom = max(layer.bottom for layer in layers if settles(layer))
     if inputs.get("piezometer_depth", 0.0) > bottom:
         yield Remark(
@@ -165,7 +161,7 @@ def _drain_cautions(drains: Inputs, points: PlanPoints, last_time: float) -> Ite
         )
 
 
-def unused_soft_soil_inputs(inputs: Inputs) -> Iterator[KeyPath]:
+def soft_soil_unread(inputs: Inputs) -> Iterator[KeyPath]:
     """Yield the paths of the inputs that are not read on this site."""
     yield from unread_weights(inputs, wet=any(load["shape"] == "drawdown" for load in inputs["loads"]))
     below_column = True

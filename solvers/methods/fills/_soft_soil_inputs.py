@@ -24,28 +24,29 @@ from solvers.core import (
     Range,
     Record,
     Word,
+    declare_time,
     item_label,
+    optional_number,
     place_loads,
-    soil_property,
 )
 from solvers.mechanics import Value, clip, ordered_sum
 from solvers.methods.fills._clay import CLAY_PROPERTIES, is_compressible
 
 FLOW_PROPERTIES: dict[str, AnyField] = {
-    "permeability": soil_property("Initial vertical k0, in place of cv", "m/year", POSITIVE, 1e-4, 3000),
-    "permeability_strain": soil_property(
+    "permeability": optional_number("Initial vertical k0, in place of cv", "m/year", POSITIVE, 1e-4, 3000),
+    "permeability_strain": optional_number(
         "Ck/(1 + e0): the strain that makes k0 ten times smaller; k stays k0 if left out",
         "",
         POSITIVE,
         0.05,
         2,
     ),
-    "anisotropy": soil_property("kh/k, for the flow to drains; 1 if left out", "", POSITIVE, 0.5, 15),
+    "anisotropy": optional_number("kh/k, for the flow to drains; 1 if left out", "", POSITIVE, 0.5, 15),
 }
 PROPERTIES: dict[str, AnyField] = {
     **WEIGHT_PROPERTIES,
     **{key: field for key, field in CLAY_PROPERTIES.items() if key != "drainage"},
-    "secondary_ratio": soil_property("Ca = Cα/(1 + e0), in place of Cα", "", NOT_NEGATIVE, 0, 0.06),
+    "secondary_ratio": optional_number("Ca = Cα/(1 + e0), in place of Cα", "", NOT_NEGATIVE, 0, 0.06),
     "consolidation_coefficient": replace(
         CLAY_PROPERTIES["consolidation_coefficient"], meaning="cv; or give permeability, or free_draining"
     ),
@@ -57,12 +58,6 @@ PROPERTIES: dict[str, AnyField] = {
 # A load may end this much before it is complete, since a start and a duration add up with rounding.
 _ROUNDING = 1e-9  # years
 _AREA_PER_DRAIN = {"triangular": np.sqrt(3) / 2, "square": 1.0}  # in squares of the spacing
-
-
-def _time(meaning: str, default: float | None = None) -> Number:
-    return Number(
-        meaning, unit="year", possible=NOT_NEGATIVE, usual=Range(0, 200), required=False, default=default
-    )
 
 
 def _depth(meaning: str) -> Number:
@@ -79,8 +74,8 @@ _VACUUM = Record(
         "pressure": Number(
             "The suction, as a positive number", unit="kPa", possible=NOT_NEGATIVE, usual=Range(0, 95)
         ),
-        "start": _time("When it starts; with the drains if left out"),
-        "end": _time("When it ends; never if left out"),
+        "start": declare_time("When it starts; with the drains if left out"),
+        "end": declare_time("When it ends; never if left out"),
     },
     required=False,
 )
@@ -100,7 +95,7 @@ _DRAINS = Record(
             "κ: kh over that of the smeared zone", possible=POSITIVE, usual=Range(1, 15), default=1.0
         ),
         "depth": _depth("Depth of their tips; the whole column if left out"),
-        "start": _time("When they start to work", default=0.0),
+        "start": declare_time("When they start to work", default=0.0),
         "extent": ListOf(
             "[x1, x2] between which they stand, ends included; everywhere if left out",
             item=Number("x of an edge", unit="m"),
@@ -115,9 +110,11 @@ _DRAINS = Record(
 )
 INPUTS: dict[str, AnyField] = {
     "loads": LOADS,
-    "time": _time("The time of the results; give this or times"),
-    "times": ListOf("Ascending times, for a history", item=_time("A time"), singular="time", required=False),
-    "handover": _time("The time from which the residual settlement counts"),
+    "time": declare_time("The time of the results; give this or times"),
+    "times": ListOf(
+        "Ascending times, for a history", item=declare_time("A time"), singular="time", required=False
+    ),
+    "handover": declare_time("The time from which the residual settlement counts"),
     "top": _face("Whether water leaves through the surface"),
     "base": _face("Whether water leaves through the bottom of the lowest compressible layer"),
     "submerging": Flag("Whether fill that sinks below the water table loses weight", default=False),

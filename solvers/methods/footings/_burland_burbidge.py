@@ -24,8 +24,9 @@ from solvers.core import (
     Range,
     Remark,
     Word,
+    alternative_faults,
     given_layers,
-    soil_property,
+    optional_number,
     unread_weights,
 )
 from solvers.mechanics import Value, clip
@@ -39,7 +40,7 @@ from solvers.methods.footings._footing import (
 
 _PROPERTIES = {
     **WEIGHT_PROPERTIES,
-    "blow_count": soil_property("SPT blow count N60, not corrected for overburden", "", POSITIVE, 3, 60),
+    "blow_count": optional_number("SPT blow count N60, not corrected for overburden", "", POSITIVE, 3, 60),
     **PAST_STRESSES,
 }
 # The creep in the first three years (R3), and in each tenfold of time after them (R).
@@ -118,12 +119,10 @@ def _solve(inputs: Inputs, batch: Batch) -> dict[str, Value]:
 def _faults(inputs: Inputs) -> Iterator[Remark]:
     yield from single_footing_faults(inputs)
     for path, name, layer in given_layers(inputs):
-        given = [key for key in PAST_STRESSES if key in layer]
-        if len(given) > 1:
-            yield Remark((*path, given[1]), f"{name} has {' and '.join(given)}: keep one of them")
+        yield from alternative_faults(path, name, layer, PAST_STRESSES)
 
 
-def _unused(inputs: Inputs) -> Iterator[KeyPath]:
+def _unread(inputs: Inputs) -> Iterator[KeyPath]:
     yield from unread_weights(inputs)
     yield from (("loads", 0, "x"), ("loads", 0, "y"))
 
@@ -157,5 +156,5 @@ BURLAND_BURBIDGE = Method(
     outputs=SAND_OUTPUTS,
     solver=_solve,
     own_faults=_faults,
-    unused_inputs=_unused,
+    own_unread=_unread,
 )

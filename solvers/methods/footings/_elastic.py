@@ -28,7 +28,6 @@ from solvers.core import (
     Trial,
     heave,
     item_label,
-    load_centres,
     place_loads,
 )
 from solvers.mechanics import MM_PER_M, TINY_LENGTH, Value, ordered_sum
@@ -141,7 +140,7 @@ def half_space_cautions(trial: Trial, output: str, rigid_from: float = np.inf) -
     inputs = trial.typical
     if "modulus" not in inputs or "ground" not in inputs:
         return
-    ground = Ground(inputs, {}, Batch(1))
+    ground = Ground(inputs)
     base = min(ground.base, rigid_from)
     load = max(inputs["loads"], key=lambda load: abs(load["pressure"]) * _size(load))
     ratio = 0.0
@@ -183,7 +182,6 @@ ELASTIC = Method(
     outputs={**PROFILE_OUTPUTS, "heave": HEAVE},
     solver=_solve,
     working_size=lambda inputs: 6,
-    centres=lambda inputs: load_centres(inputs["loads"]),
     own_faults=elastic_faults,
-    own_trials=lambda trial: half_space_cautions(trial, "profile"),
+    own_cautions=lambda trial: half_space_cautions(trial, "profile"),
 )

@@ -5,23 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.core import NOT_NEGATIVE, Batch, Inputs, Layer, Number, Output, Range, Remark, item_label
+from solvers.core import ROUNDING, Batch, Inputs, Layer, Output, Remark, declare_time, item_label
 from solvers.mechanics import Value, clip
 
-TIME = Number(
-    "Time since loading, for creep; 0 if left out",
-    unit="year",
-    possible=NOT_NEGATIVE,
-    usual=Range(0, 200),
-    required=False,
-)
+TIME = declare_time("Time since loading, for creep; 0 if left out")
 SAND_OUTPUTS = {
     "settlement": Output("Settlement of the footing at the given time", "mm", factored=True),
     "immediate": Output("Settlement without creep", "mm", factored=True),
 }
 _SHAPES = ("rectangle", "circle", "strip")
-# A part of a layer that is no thicker than this comes from rounding, as where 0.1 + 0.2 m meets 0.3 m.
-SLIVER = 1e-9  # m
 
 
 @dataclass(frozen=True)
@@ -52,7 +44,7 @@ class Footing:
         """
         top = clip(layer.top - self.depth, 0.0, reach)
         bottom = clip(layer.bottom - self.depth, 0.0, reach)
-        return top, np.where(bottom - top > SLIVER, bottom, top)
+        return top, np.where(bottom - top > ROUNDING, bottom, top)
 
 
 def check_overburden(stress: Value, batch: Batch) -> None:
@@ -72,7 +64,7 @@ def load_faults(inputs: Inputs) -> Iterator[Remark]:
                 f"{name} has the shape {load['shape']}, which a method for footings does not take: "
                 "give it as a rectangle, a circle or a strip",
             )
-        if base > 0 and load.get("depth", 0) >= base - SLIVER:
+        if base > 0 and load.get("depth", 0) >= base - ROUNDING:
             yield Remark(
                 ("loads", position, "depth"),
                 f"{name} acts {load.get('depth', 0):g} m down, but the layers end on a rigid base at "

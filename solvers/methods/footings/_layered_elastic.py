@@ -21,6 +21,7 @@ from solvers.core import (
     POINTS,
     POISSON,
     PROFILE_OUTPUTS,
+    ROUNDING,
     Batch,
     Flag,
     Ground,
@@ -30,6 +31,7 @@ from solvers.core import (
     Method,
     PlanPoints,
     Remark,
+    Trial,
     at_means,
     endless_layer_faults,
     heave,
@@ -38,7 +40,7 @@ from solvers.core import (
     place_loads,
 )
 from solvers.mechanics import MM_PER_M, TINY_LENGTH, Value, ordered_sum
-from solvers.methods.footings._footing import SLIVER, load_faults
+from solvers.methods.footings._footing import load_faults
 
 _PROPERTIES = {"modulus": MODULUS, "poisson": POISSON}
 # A flexible load settles as a rigid one would at this share of the way from its centre to its edges.
@@ -111,7 +113,7 @@ def _compression(load: Load, ground: Ground) -> Value:
     total: Value = 0.0
     g_top, c_top = terms(0.0)
     for layer in ground.layers:
-        used = layer.bottom - load.depth > SLIVER
+        used = layer.bottom - load.depth > ROUNDING
         modulus, nu = layer.need("modulus", used), layer.need("poisson", used)
         g_bottom, c_bottom = terms(layer.bottom) if "thickness" in layer else (0.0, 0.0)
         shortening = (1 - nu) * (g_top - g_bottom) + (1 - 2 * nu) * (c_bottom - c_top)
@@ -180,11 +182,11 @@ def _confined_compression(load: Load, ground: Ground) -> Value:
     return load.pressure * total
 
 
-def _cautions(inputs: Inputs) -> Iterator[Remark]:
+def _cautions(trial: Trial) -> Iterator[Remark]:
     """Yield a caution for a load so wide that the layers are confined, which the method overlooks."""
     batch = Batch(1)
-    ground = Ground(at_means(inputs), _PROPERTIES, batch)
-    for position, given in enumerate(at_means(inputs["loads"])):
+    ground = Ground(at_means(trial.samples), _PROPERTIES, batch)
+    for position, given in enumerate(at_means(trial.samples["loads"])):
         centred = {"depth": 0.0, **given, "x": 0.0, "y": 0.0, "pressure": 1.0}
         (load,) = place_loads([centred], PlanPoints({}), batch)
         depth = ground.base - load.depth
@@ -202,7 +204,7 @@ def _cautions(inputs: Inputs) -> Iterator[Remark]:
             )
 
 
-def _unused(inputs: Inputs) -> Iterator[KeyPath]:
+def _unread(inputs: Inputs) -> Iterator[KeyPath]:
     yield from (("ground", "water_table"), ("ground", "surcharge"))
     if _is_rigid(inputs):
         yield from (("loads", 0, "x"), ("loads", 0, "y"))
@@ -229,8 +231,8 @@ LAYERED_ELASTIC = Method(
     solver=_solve,
     working_size=lambda inputs: 16,
     centres=_centres,
-    ignores_points=_is_rigid,
+    withheld=lambda inputs: ("profile", "differential", "slope", "heave") if _is_rigid(inputs) else (),
     own_faults=_faults,
     own_cautions=_cautions,
-    unused_inputs=_unused,
+    own_unread=_unread,
 )

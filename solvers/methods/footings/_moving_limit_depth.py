@@ -34,7 +34,6 @@ from solvers.core import (
     added_stress,
     endless_layer_faults,
     layer_slices,
-    load_centres,
     place_loads,
     slice_cautions,
     slice_corrections,
@@ -201,8 +200,7 @@ MOVING_LIMIT_DEPTH = Method(
     has_smooth_profile=False,
     solver=_solve,
     working_size=lambda inputs: 8 * inputs["slices"],
-    centres=lambda inputs: load_centres(inputs["loads"]),
     own_faults=_faults,
-    own_trials=lambda trial: slice_cautions(trial, "slices", max(trial.typical["slices"], _FINE_SLICES)),
+    own_cautions=lambda trial: slice_cautions(trial, "slices", max(trial.typical["slices"], _FINE_SLICES)),
     own_corrections=lambda inputs: slice_corrections(inputs, "slices"),
 )

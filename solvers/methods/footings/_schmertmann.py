@@ -21,7 +21,7 @@ from solvers.core import (
     Layer,
     Method,
     given_layers,
-    soil_property,
+    optional_number,
     unread_weights,
 )
 from solvers.mechanics import MM_PER_M, Value
@@ -35,7 +35,7 @@ from solvers.methods.footings._footing import (
 
 _PROPERTIES = {
     **WEIGHT_PROPERTIES,
-    "cone_resistance": soil_property("Cone resistance qc of the CPT", "kPa", POSITIVE, 1000, 40_000),
+    "cone_resistance": optional_number("Cone resistance qc of the CPT", "kPa", POSITIVE, 1000, 40_000),
     "modulus": MODULUS,
 }
 
@@ -89,7 +89,7 @@ def _solve(inputs: Inputs, batch: Batch) -> dict[str, Value]:
     return {"settlement": immediate * _creep_factor(inputs.get("time", 0.0)), "immediate": immediate}
 
 
-def _unused(inputs: Inputs) -> Iterator[KeyPath]:
+def _unread(inputs: Inputs) -> Iterator[KeyPath]:
     yield from unread_weights(inputs)
     yield from (("loads", 0, "x"), ("loads", 0, "y"))
     for path, _, layer in given_layers(inputs):
@@ -112,5 +112,5 @@ SCHMERTMANN = Method(
     outputs=SAND_OUTPUTS,
     solver=_solve,
     own_faults=single_footing_faults,
-    unused_inputs=_unused,
+    own_unread=_unread,
 )

@@ -48,11 +48,10 @@ from solvers.core import (
     given_layers,
     layer_slices,
     layer_spans,
-    load_centres,
+    optional_number,
     place_loads,
     quadrature_working_size,
     slice_corrections,
-    soil_property,
     sublayer_faults,
     unread_weights,
 )
@@ -77,7 +76,7 @@ _NOTABLE = 0.05
 
 _PROPERTIES = {
     **WEIGHT_PROPERTIES,
-    "structural_strength": soil_property(
+    "structural_strength": optional_number(
         "m: the share of σ0 that the soil bears without settling; from soil_class if left out",
         "",
         NOT_NEGATIVE,
@@ -258,10 +257,6 @@ def _solve(inputs: Inputs, batch: Batch) -> dict[str, Value]:
     return points.outputs(profile) | {"active_depth": active_depth, "stage_settlement": stack(totals)}
 
 
-def _centres(inputs: Inputs) -> Iterator[tuple[Value, Value]]:
-    return load_centres(load for stage in inputs.get("stages", [inputs]) for load in stage.get("loads", ()))
-
-
 def _coordinates(inputs: Inputs) -> dict[str, Coordinates]:
     numbers = [position + 1.0 for position in range(len(inputs.get("stages", ())))]
     return {"stage_settlement": {"stage": numbers}} if numbers else {}
@@ -299,8 +294,7 @@ def _class_strength(layer: Layer, water_table: Value) -> tuple[Value, str]:
 
 def _supplied_strengths(inputs: Inputs) -> Iterator[Supplied]:
     """Yield m for each layer that has a soil class and no structural strength."""
-    # Only the layers' depths and given values are read, so no property is declared.
-    ground = Ground(inputs, {}, Batch(1))
+    ground = Ground(inputs)
     for layer in ground.layers:
         if "soil_class" in layer and "structural_strength" not in layer:
             strength, why = _class_strength(layer, ground.water_table)
@@ -320,7 +314,7 @@ def _faults(inputs: Inputs) -> Iterator[Remark]:
     yield from sublayer_faults(inputs)
 
 
-def _unused(inputs: Inputs) -> Iterator[KeyPath]:
+def _unread(inputs: Inputs) -> Iterator[KeyPath]:
     """Yield the paths of the inputs that are not read on this site."""
     yield from unread_weights(inputs, wet=any("water_table" in stage for stage in inputs.get("stages", ())))
     for path, _, layer in given_layers(inputs):
@@ -385,7 +379,7 @@ def _stage_cautions(trial: Trial) -> Iterator[Remark]:
 
 
 def _class_across_water(trial: Trial) -> Iterator[Remark]:
-    ground = Ground(trial.typical, {}, Batch(1))
+    ground = Ground(trial.typical)
     for layer in ground.layers:
         path = layer.path("structural_strength")
         by_water = path in trial.supplied and layer.given["soil_class"] in _CLEAN_GRANULAR_CLASSES
@@ -442,11 +436,10 @@ STRUCTURAL_STRENGTH = Method(
     },
     solver=_solve,
     working_size=quadrature_working_size,
-    centres=_centres,
     coordinates=_coordinates,
     own_supplied=_supplied_strengths,
     own_faults=_faults,
-    own_trials=_cautions,
+    own_cautions=_cautions,
     own_corrections=slice_corrections,
-    unused_inputs=_unused,
+    own_unread=_unread,
 )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solvers.core import POSITIVE, Batch, Inputs, Number, PlanPoints, Range, Remark, item_label
+from solvers.core import POSITIVE, Batch, Inputs, Number, PlanPoints, Range, Remark, Trial, item_label
 from solvers.mechanics import Curve, Trough, Value, movement_along, share_at_face, trough_profile
 
 TUNNEL_GEOMETRY = {
@@ -69,11 +69,11 @@ def face_faults(inputs: Inputs) -> Iterator[Remark]:
         yield Remark(("face",), "face holds only for the Gauss curve: leave out face, or give `curve: gauss`")
 
 
-def parallel_wall_cautions(inputs: Inputs) -> Iterator[Remark]:
+def parallel_wall_cautions(trial: Trial) -> Iterator[Remark]:
     """Yield a caution for each wall along the tunnel, which only the passing face would bend."""
-    if "face" in inputs:
+    if "face" in trial.samples:
         return
-    for position, wall in enumerate(inputs.get("walls", ())):
+    for position, wall in enumerate(trial.samples.get("walls", ())):
         across, along = np.abs(np.subtract(wall["to"], wall["from"]))
         if across <= _PARALLEL * along:
             yield Remark(

@@ -15,6 +15,7 @@ from solvers.core import (
     MODULUS,
     NOT_NEGATIVE,
     POISSON,
+    ROUNDING,
     WEIGHT_PROPERTIES,
     Batch,
     Ground,
@@ -22,7 +23,7 @@ from solvers.core import (
     Layer,
     Remark,
     Trial,
-    soil_property,
+    optional_number,
 )
 from solvers.mechanics import Value, ordered_sum
 from solvers.methods.tunnels._geometry import parallel_wall_cautions
@@ -31,16 +32,14 @@ TUNNEL_PROPERTIES = {
     **WEIGHT_PROPERTIES,
     "modulus": MODULUS,
     "poisson": POISSON,
-    "k0": soil_property(
+    "k0": optional_number(
         "Earth pressure coefficient at rest; ν/(1 − ν) if left out", "", NOT_NEGATIVE, 0.2, 3
     ),
     "friction_angle": FRICTION_ANGLE,
-    "spread_angle": soil_property(
+    "spread_angle": optional_number(
         "Angle from the vertical at which a trough widens; 45° − φ/2 if left out", "deg", ACUTE_ANGLE, 10, 60
     ),
 }
-# Depths that are equal on paper can differ in their last bits once thicknesses have been added up.
-_ROUNDING = 1e-9  # m
 # u_int is infinite with no cover, and the manual warns of that. This least cover, in radii, is our choice.
 _LEAST_COVER = 0.25
 
@@ -70,7 +69,7 @@ class Host:
 
 def crown_depth(inputs: Inputs) -> Value:
     """Return the crown's depth in m, nudged down so that a crown on a boundary lies in the lower layer."""
-    return inputs["depth"] - inputs["radius"] + _ROUNDING
+    return inputs["depth"] - inputs["radius"] + ROUNDING
 
 
 def _host_layers(inputs: Inputs, ground: Ground) -> list[tuple[Layer, Value]]:
@@ -84,13 +83,13 @@ def _face_shares(inputs: Inputs, ground: Ground) -> list[tuple[Layer, Value]]:
     """Return each layer that the face cuts in some sample, with its share of the height of the face."""
     depth, r = inputs["depth"], inputs["radius"]
     heights = [(layer, layer.above(depth + r) - layer.above(depth - r)) for layer in ground.layers]
-    shares = [(layer, np.where(height > _ROUNDING, height / (2 * r), 0.0)) for layer, height in heights]
+    shares = [(layer, np.where(height > ROUNDING, height / (2 * r), 0.0)) for layer, height in heights]
     return [(layer, share) for layer, share in shares if np.count_nonzero(share)]
 
 
 def _spread(layer: Layer, length: Value) -> Value:
     """How much wider the trough gets on its way up through this length of a layer, both in m."""
-    above = length > _ROUNDING
+    above = length > ROUNDING
     if "spread_angle" in layer:
         angle = layer.need("spread_angle", above)
     else:
@@ -107,7 +106,7 @@ def find_host(inputs: Inputs, ground: Ground, batch: Batch) -> Host:
     depth = inputs["depth"]
     r = inputs["radius"]
     reason = "the tunnel reaches below the last layer: make that layer thicker, or endless"
-    batch.fail(depth + r > ground.base + _ROUNDING, reason, ("depth",))
+    batch.fail(depth + r > ground.base + ROUNDING, reason, ("depth",))
     if "host_top" in inputs:
         return _averaged_host(inputs, ground, batch)
     return _crown_layer(inputs, ground, batch)
@@ -121,7 +120,7 @@ def _averaged_host(inputs: Inputs, ground: Ground, batch: Batch) -> Host:
     """Our extension: over the face, the harmonic mean of E and the means of ν and K, by thickness."""
     top, r = inputs["host_top"], inputs["radius"]
     batch.fail(
-        inputs["depth"] - r - top < _LEAST_COVER * r - _ROUNDING,
+        inputs["depth"] - r - top < _LEAST_COVER * r - ROUNDING,
         "too little cover: host_top must lie at least a quarter of the radius above the crown",
         ("host_top",),
     )
@@ -145,7 +144,7 @@ def _crown_layer(inputs: Inputs, ground: Ground, batch: Batch) -> Host:
     why = "give one, since the layer holds the tunnel's crown"
     for layer, rows in _host_layers(inputs, ground):
         batch.fail(
-            rows & (depth - r - layer.top < _LEAST_COVER * r - _ROUNDING),
+            rows & (depth - r - layer.top < _LEAST_COVER * r - ROUNDING),
             f"too little cover: the crown lies less than a quarter of the radius below the top of {layer}, "
             "where the method breaks down",
             ("depth",),
@@ -168,10 +167,9 @@ def trough_length(inputs: Inputs, ground: Ground, host: Host, l_int: Value) -> V
     return ordered_sum((_spread(layer, length) for layer, length in lengths), l_int)
 
 
-def host_changes(inputs: Inputs) -> Iterator[Remark]:
-    """Yield a caution for a wall along the tunnel, and if the crown's layer differs between samples."""
-    yield from parallel_wall_cautions(inputs)
-    hosts = _host_layers(inputs, Ground(inputs, TUNNEL_PROPERTIES, Batch(1)))
+def _host_changes(inputs: Inputs) -> Iterator[Remark]:
+    """Yield a caution if the crown's layer differs between samples."""
+    hosts = _host_layers(inputs, Ground(inputs))
     if len(hosts) > 1 and "host_top" not in inputs:
         shares = " and ".join(f"{layer} ({100 * np.mean(rows):.3g} %)" for layer, rows in hosts)
         yield Remark(
@@ -183,9 +181,11 @@ def host_changes(inputs: Inputs) -> Iterator[Remark]:
         )
 
 
-def host_cautions(trial: Trial) -> Iterator[Remark]:
-    """Yield the cautions of `limanov`, `fazekas` and `peck` that are found by solving with a `host_top`."""
-    ground = Ground(trial.typical, TUNNEL_PROPERTIES, Batch(1))
+def tunnel_cautions(trial: Trial) -> Iterator[Remark]:
+    """Yield the cautions of `limanov`, `fazekas` and `peck`, some of which solve with a `host_top`."""
+    yield from parallel_wall_cautions(trial)
+    yield from _host_changes(trial.samples)
+    ground = Ground(trial.typical)
     hosts = _host_layers(trial.typical, ground)
     if not hosts:
         return
@@ -202,7 +202,7 @@ def host_cautions(trial: Trial) -> Iterator[Remark]:
 def _mixed_face(trial: Trial, host: Layer) -> Iterator[Remark]:
     if "crown_displacement" in trial.samples:
         return
-    ground = Ground(trial.samples, TUNNEL_PROPERTIES, Batch(1))
+    ground = Ground(trial.samples)
     own = sum(rows * layer.given.get("modulus", 0.0) for layer, rows in _host_layers(trial.samples, ground))
     # Each layer's part in the face's flexibility, as a multiple of the host's.
     parts = {

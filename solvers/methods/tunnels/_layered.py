@@ -48,9 +48,8 @@ from solvers.methods.tunnels._host import (
     TUNNEL_PROPERTIES,
     crown_depth,
     find_host,
-    host_cautions,
-    host_changes,
     trough_length,
+    tunnel_cautions,
 )
 
 _INPUTS: dict[str, AnyField] = {
@@ -165,7 +164,7 @@ def _solve(peak_factor: Callable[[Value], Value], inputs: Inputs, batch: Batch) 
 
 def _thickest_above(inputs: Inputs) -> tuple[list[Layer], Value]:
     """The layers, and in each sample the position of the one that is thickest above the crown."""
-    layers = Ground(inputs, TUNNEL_PROPERTIES, Batch(1)).layers
+    layers = Ground(inputs).layers
     lengths = [layer.above(crown_depth(inputs)) for layer in layers]
     if "host_top" in inputs:
         # The layers of a class count together, so that it does not matter how a soil is logged.
@@ -206,7 +205,7 @@ def _faults(name: str, inputs: Inputs) -> Iterator[Remark]:
         )
 
 
-def _unused(name: str, inputs: Inputs) -> Iterator[KeyPath]:
+def _unread(name: str, inputs: Inputs) -> Iterator[KeyPath]:
     """Yield the paths of the inputs that the method `name` does not read on this site."""
     yield from unread_weights(inputs)
     layers = list(given_layers(inputs))
@@ -241,9 +240,8 @@ def _method(name: str, factor_text: str, factor: Callable[[Value], Value]) -> Me
         centres=tunnel_axes,
         own_supplied=partial(_supplied_k_inf, name),
         own_faults=partial(_faults, name),
-        own_cautions=host_changes,
-        own_trials=host_cautions,
-        unused_inputs=partial(_unused, name),
+        own_cautions=tunnel_cautions,
+        own_unread=partial(_unread, name),
     )
 
 

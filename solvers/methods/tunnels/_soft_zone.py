@@ -20,6 +20,7 @@ from solvers.core import (
     POINTS,
     POSITIVE,
     PROFILE_OUTPUTS,
+    ROUNDING,
     VOID_RATIO,
     AnyField,
     Batch,
@@ -35,9 +36,10 @@ from solvers.core import (
     Remark,
     TableOf,
     Text,
+    Trial,
     given_layers,
     item_label,
-    soil_property,
+    optional_number,
 )
 from solvers.mechanics import MM_PER_M, Mask, Value, clip, ordered_sum
 
@@ -57,15 +59,13 @@ _ZONE_OEDOMETER_FIELDS = {
 _MOST_CELLS = 10_000
 # Single cells are taken in blocks of about this many numbers, which fit in the processor's cache.
 _BLOCK = 2**16
-# Depths that are equal on paper can differ in their last bits once thicknesses have been added up.
-_ROUNDING = 1e-9  # m
 # So many of the single cells are enough to tell where the peak lies.
 _CELLS_TRIED = 50
 _PROPERTIES = {
-    "propagation_angle": soil_property(
+    "propagation_angle": optional_number(
         "β: angle from the vertical at which a trough widens", "deg", ACUTE_ANGLE, 10, 65
     ),
-    "saturated_propagation_angle": soil_property(
+    "saturated_propagation_angle": optional_number(
         "β below the water table; propagation_angle if left out", "deg", ACUTE_ANGLE, 10, 65
     ),
 }
@@ -170,16 +170,16 @@ def _row_of_troughs(at: Value, edges: list[Value], size: Value, width: Value, sk
 def _spread(ground: Ground, depth: Value, batch: Batch, path: KeyPath) -> Value:
     """Return Z in m, the integral of tan β from the surface down to a depth: the sum in Li's equation 3."""
     reason = "a soft zone lies below the last layer: make that layer thicker, or endless"
-    batch.fail(depth > ground.base + _ROUNDING, reason, path)
+    batch.fail(depth > ground.base + ROUNDING, reason, path)
     why = "give one, since the layer lies above a soft zone"
     spread = 0.0
     for layer in ground.layers:
         dry = length = layer.above(depth)
         if "saturated_propagation_angle" in layer:
             dry = np.minimum(length, layer.above(ground.water_table))
-            angle = layer.need("saturated_propagation_angle", length - dry > _ROUNDING)
+            angle = layer.need("saturated_propagation_angle", length - dry > ROUNDING)
             spread = spread + (length - dry) * np.tan(np.radians(angle))
-        spread = spread + dry * np.tan(np.radians(layer.need("propagation_angle", dry > _ROUNDING, why)))
+        spread = spread + dry * np.tan(np.radians(layer.need("propagation_angle", dry > ROUNDING, why)))
     return spread
 
 
@@ -284,9 +284,9 @@ def _faults(axes: str, inputs: Inputs) -> Iterator[Remark]:
         yield from _cell_faults(axes, inputs)
 
 
-def _cautions(axes: str, inputs: Inputs) -> Iterator[Remark]:
+def _cautions(axes: str, trial: Trial) -> Iterator[Remark]:
     """Yield a caution if a cross-section is asked of zones that no section cuts."""
-    extents = [zone["y"] for zone in inputs.get("zones", ()) if "y" in zone]
+    extents = [zone["y"] for zone in trial.samples.get("zones", ()) if "y" in zone]
     if axes == "x" and extents and max(np.mean(y[0]) for y in extents) > min(np.mean(y[1]) for y in extents):
         yield Remark(
             ("zones",),
@@ -296,7 +296,7 @@ def _cautions(axes: str, inputs: Inputs) -> Iterator[Remark]:
         )
 
 
-def _unused(axes: str, inputs: Inputs) -> Iterator[KeyPath]:
+def _unread(axes: str, inputs: Inputs) -> Iterator[KeyPath]:
     """Yield the paths of the inputs that are not read on this site."""
     yield ("ground", "surcharge")
     layers, zones = list(given_layers(inputs)), inputs.get("zones", ())
@@ -329,7 +329,7 @@ def _method(name: str, axes: str, summary: str, geometry: str) -> Method:
         centres=partial(_centres, axes),
         own_faults=partial(_faults, axes),
         own_cautions=partial(_cautions, axes),
-        unused_inputs=partial(_unused, axes),
+        own_unread=partial(_unread, axes),
     )
 
 

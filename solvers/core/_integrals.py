@@ -1,32 +1,60 @@
-"""The `sublayers` option, which the methods that integrate over depth share."""
+"""Cuts a layer for an integral over depth: into spans in which it is smooth, or into `sublayers`."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
 
-from solvers.core._batch import Batch
 from solvers.core._declaration import Count, Inputs, Remark
-from solvers.core._ground import Ground, Layer
-from solvers.core._ground_checks import endless_layer_faults
-from solvers.core._trial import Trial, given_loads
-from solvers.mechanics import Value, stack
+from solvers.core._ground import ROUNDING, Ground, Layer, endless_layer_faults
+from solvers.core._loads import Load, acting_loads, given_loads
+from solvers.mechanics import Panel, Value, clip, lattice_panels, scalar_if_shared, stack
+
+# An endless layer is followed this far down. Under a strip the tail falls as 1/depth, the slowest that ends.
+DEEPEST = 1e8  # m
 
 SUBLAYERS = Count(
     "Equal slices per layer, each taken at its midpoint as by hand; the exact integral if left out",
     high=1000,
     required=False,
 )
-# Depths that are equal on paper can differ in their last bits once thicknesses have been added up.
-_ROUNDING = 1e-9  # m
-# A hand calculation is expected to miss the integral by less than this share of it.
-_COARSE = 0.25
+
+
+@dataclass(frozen=True)
+class Span:
+    """A part of a layer in which the same loads act and the geostatic stress is linear."""
+
+    top: Value
+    bottom: Value
+    loads: list[Load]
+    # Where the lattice starts: the nearest depth above at which the integrand can be singular.
+    origin: Value
+
+    def panels(self) -> Iterator[Panel]:
+        """Yield the panels of the quadrature, from the top down."""
+        return lattice_panels(self.top, self.bottom, self.origin)
+
+
+def layer_spans(layer: Layer, loads: Sequence[Load], *bends: Value, restart: Value = 0.0) -> Iterator[Span]:
+    """Yield the parts of a layer, cut where a load starts to act and at the depths `bends`, in m.
+
+    The lattice also starts anew at `restart`, a depth not below the layer's top.
+    """
+    bottom = np.minimum(layer.bottom, DEEPEST)
+    depths = [*bends, *(load.depth for load in loads)]
+    cuts = np.sort(stack(clip(depth, layer.top, bottom) for depth in depths), axis=0)
+    for top, end in pairwise([layer.top, *map(scalar_if_shared, cuts), bottom]):
+        if np.count_nonzero(end > top):
+            origin = reduce(np.maximum, (load.depth * (load.depth <= top) for load in loads), restart)
+            yield Span(top, end, acting_loads(loads, top), origin)
 
 
 def _cut(layer: Layer, depth: Value) -> Value:
     """How far below the layer's top a load's base lies, in m; 0 unless it lies inside the layer."""
     below_top = depth - layer.top
-    return np.where((below_top > _ROUNDING) & (below_top < layer.thickness - _ROUNDING), below_top, 0.0)
+    return np.where((below_top > ROUNDING) & (below_top < layer.thickness - ROUNDING), below_top, 0.0)
 
 
 def layer_slices(layer: Layer, depths: Iterable[Value], count: int) -> Iterator[tuple[Value, Value]]:
@@ -51,26 +79,10 @@ def slice_corrections(
 ) -> Iterator[str]:
     """Yield a correction if the input `key` slices a layer that `settles` and holds the base of a load."""
     if key in inputs:
-        layers = filter(settles, Ground(inputs, {}, Batch(1)).layers)
+        layers = filter(settles, Ground(inputs).layers)
         depths = [load.get("depth", 0.0) for _, _, load in given_loads(inputs)]
         if any(_cut(layer, depth).any() for layer in layers for depth in depths):
             yield "the slices of a layer that holds the base of a load"
-
-
-def slice_cautions(trial: Trial, key: str = "sublayers", finer: int | None = None) -> Iterator[Remark]:
-    """Yield a caution if the slices of the input `key` miss what `finer` ones give, or the integral."""
-    if key not in trial.typical:
-        return
-    coarse, fine = (np.abs(each["profile"]).max() for each in (trial.found, trial.solve(**{key: finer})))
-    if abs(coarse - fine) > max(_COARSE * fine, 1.0):
-        remedy = f"{finer} slices" if finer else "the exact integral"
-        advice = f"Give more {key}" if finer else f"Leave {key} out, unless you follow a hand calculation"
-        yield Remark(
-            (key,),
-            f"the slices are too thick: at the means the ground moves {coarse:.4g} mm with them, and "
-            f"{fine:.4g} mm with {remedy}. {advice}",
-            "coarse_slices",
-        )
 
 
 def quadrature_working_size(inputs: Inputs) -> int:

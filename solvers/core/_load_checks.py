@@ -1,16 +1,16 @@
-"""Checks that the ground under the loads is one that a method can answer for."""
+"""Checks that the ground under the loads is one that a method can answer for, and is sliced finely enough."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from solvers.core._batch import Batch
+from solvers.core._calculation import Trial
 from solvers.core._declaration import Inputs, Remark
 from solvers.core._ground import Ground, Layer
-from solvers.core._loads import acting_loads, added_stress, load_centres, place_loads
+from solvers.core._layer_checks import given_ratio
+from solvers.core._loads import acting_loads, added_stress, given_loads, load_centres, place_loads
 from solvers.core._points import PlanPoints
-from solvers.core._property_checks import strain_ratio
-from solvers.core._trial import Trial, given_loads
 from solvers.mechanics import MM_PER_M, Value
 
 # The keys that say how stiff a layer is.
@@ -38,12 +38,15 @@ _MOST_BANDS = 6
 _THINNEST_BAND = 0.5  # m
 _ENDLESS_BAND = 4.0  # m
 
+# A hand calculation is expected to miss the integral by less than this share of it.
+_COARSE = 0.25
+
 
 def load_cautions(trial: Trial) -> Iterator[Remark]:
     """Yield the cautions on loads, for a method that has them and reads the ground."""
     if not trial.method.uses_ground or not {"loads", "stages"} & trial.typical.keys():
         return
-    ground = Ground(trial.typical, {}, Batch(1))
+    ground = Ground(trial.typical)
     yield from _loads_below_base(trial)
     yield from _unseen_heave(trial)
     yield from _unread_stiffness(trial, ground)
@@ -51,7 +54,7 @@ def load_cautions(trial: Trial) -> Iterator[Remark]:
 
 
 def _loads_below_base(trial: Trial) -> Iterator[Remark]:
-    base = Ground(trial.samples, {}, Batch(1)).base
+    base = Ground(trial.samples).base
     for path, name, load in given_loads(trial.samples):
         share = np.mean(load.get("depth", 0.0) >= base)
         if share > 0.01:
@@ -92,7 +95,7 @@ def _rough_modulus(layer: Inputs, z: Value) -> Value:
         return _MODULUS_PER_CONE_RESISTANCE * layer["cone_resistance"]
     if "blow_count" in layer:
         return _MODULUS_PER_BLOW * layer["blow_count"]
-    return np.log(10) * _ROUGH_WEIGHT * (z + 1) / strain_ratio(layer, "compression")
+    return np.log(10) * _ROUGH_WEIGHT * (z + 1) / given_ratio(layer, "compression")
 
 
 def _rough_settlement(inputs: Inputs, layer: Layer) -> float:
@@ -182,3 +185,19 @@ def _large_strain(trial: Trial, ground: Ground) -> Iterator[Remark]:
                 "`submerging: true` allows for fill that sinks below the water",
                 "large_strain",
             )
+
+
+def slice_cautions(trial: Trial, key: str = "sublayers", finer: int | None = None) -> Iterator[Remark]:
+    """Yield a caution if the slices of the input `key` miss what `finer` ones give, or the integral."""
+    if key not in trial.typical:
+        return
+    coarse, fine = (np.abs(each["profile"]).max() for each in (trial.found, trial.solve(**{key: finer})))
+    if abs(coarse - fine) > max(_COARSE * fine, 1.0):
+        remedy = f"{finer} slices" if finer else "the exact integral"
+        advice = f"Give more {key}" if finer else f"Leave {key} out, unless you follow a hand calculation"
+        yield Remark(
+            (key,),
+            f"the slices are too thick: at the means the ground moves {coarse:.4g} mm with them, and "
+            f"{fine:.4g} mm with {remedy}. {advice}",
+            "coarse_slices",
+        )
