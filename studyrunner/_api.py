@@ -101,7 +101,9 @@ def _run_and_report(
 
 def solve(study: "StudyLike") -> dict[str, dict[str, float | list[float]]]:
     """Each model once, at the parameters' means: {model: {output: number or list}}."""
+    from studyrunner.models import restoring_the_process
     from studyrunner.reading import load_study
     from studyrunner.workflow import solve_at_means
 
-    return solve_at_means(load_study(study))[0]
+    with restoring_the_process():
+        return solve_at_means(load_study(study))[0]

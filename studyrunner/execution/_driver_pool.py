@@ -19,7 +19,6 @@ from studyrunner._progress import Progress
 from studyrunner._words import duration
 from studyrunner.execution._abandoning import Deputy
 from studyrunner.execution._job import Job, Task
-from studyrunner.execution._memory import keep_freed_memory
 from studyrunner.execution._task_pool import CRASH_NOTICE, TICK, T, TaskPool
 from studyrunner.execution._when_needed import driver_threads
 from studyrunner.execution.clusters import available_cores
@@ -84,7 +83,6 @@ class DriverPool(TaskPool):
         self.change_job(job)
 
     def __enter__(self) -> Self:
-        keep_freed_memory()
         for model in self.job.study.models:  # so that compiling does not count as the cost of a run
             model.warm_up(self._progress.say)
         return self

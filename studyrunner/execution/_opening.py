@@ -10,6 +10,7 @@ from studyrunner.execution._task_pool import TaskPool
 from studyrunner.execution._when_needed import begins_in_driver
 from studyrunner.execution._worker_log import WorkerLog
 from studyrunner.execution.clusters import Connect
+from studyrunner.models import restoring_the_process
 
 if TYPE_CHECKING:
     from studyrunner.execution._pool import Pool
@@ -26,6 +27,7 @@ def open_pool(connect: Connect, job: Job, progress: Progress, log: WorkerLog, ho
 
         return hold.enter_context(Pool(hold.enter_context(connect()), job, progress, log))
 
+    hold.enter_context(restoring_the_process())  # A caller's dask workers may be threads of this process.
     if begins_in_driver(connect, job.study):
         return hold.enter_context(DriverPool(job, progress, open_cluster))
     return open_cluster(job, hold)

@@ -1,6 +1,7 @@
 """A worker's side of a task."""
 
 import multiprocessing
+import os
 import pickle
 import platform
 import socket
@@ -25,6 +26,10 @@ _LIBRARIES = ("numpy", "scipy", "numba", "pyarrow", "distributed")
 Controls = dict[str, dict[str, Array]]
 
 
+def this_process() -> tuple[str, int]:
+    return socket.gethostname(), os.getpid()
+
+
 @dataclass(frozen=True)
 class Order:
     """A task as it is sent. `trail` names where to note its progress, if it has been lost before."""
@@ -33,6 +38,7 @@ class Order:
     supervision: Supervision
     trail: str | None
     is_shared: bool  # The worker outlives this run.
+    driver: tuple[str, int] = field(default_factory=this_process)
 
 
 @dataclass
@@ -65,6 +71,8 @@ def perform(pickled_job: bytes, pickled_order: bytes) -> bytes:
     from distributed import Reschedule, get_worker
 
     order: Order = pickle.loads(pickled_order)
+    if order.driver != this_process():  # Otherwise this worker is a thread of the program that called us.
+        _prepare_process()
     visit = _visit(pickled_job)
     supervision = order.supervision
     supervision.is_cancelled = cancellation_check()
@@ -101,8 +109,6 @@ def _run(order: Order, job: Job) -> Any:
 
 @lru_cache(maxsize=2)
 def _visit(pickled_job: bytes) -> _Visit:
-    keep_freed_memory()
-    _allow_multiprocessing()
     job: Job = pickle.loads(pickled_job)
     # This comes before any task is timed, so that compiling does not count as the cost of a run.
     for model in job.study.models:
@@ -120,11 +126,13 @@ def library_versions() -> dict[str, str]:
     return versions
 
 
-def _allow_multiprocessing() -> None:
-    """Undo two things that a worker has from its nanny, so that a model runs as it does in a script.
+@cache
+def _prepare_process() -> None:
+    """Undo what a worker has from its nanny, so that a model runs as fast and as freely as in a script.
 
     A daemon may start no processes, and a spawned process could not import the model.
     """
+    keep_freed_memory()
     process = multiprocessing.current_process()
     if multiprocessing.parent_process() is not None:
         process.daemon = False

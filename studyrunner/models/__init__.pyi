@@ -17,7 +17,7 @@ from ._isolated_process import close_isolated_processes, isolated_processes_read
 from ._limit import Bound, Limit, default_limit_name
 from ._model import Model
 from ._outputs import Layout, ModelOutput, Outputs, name_fault, output_name_fault
-from ._processes import one_thread_environment, python_command
+from ._processes import one_thread_environment, python_command, restoring_the_process
 from ._programs import PLACEHOLDER, Command, Function, digest, parse_python
 from ._python_model import PythonModel
 from ._readings import PLAN, POSITION, TIME, NotObservable, Observable, Probe
@@ -83,5 +83,6 @@ __all__ = [
     "outputs_shown",
     "parse_python",
     "python_command",
+    "restoring_the_process",
     "substitute",
 ]

@@ -25,7 +25,12 @@ from typing import Any
 from studyrunner._faults import InputError
 from studyrunner.models._calls import RunFailed, Supervision, ending
 from studyrunner.models._channel import Channel
-from studyrunner.models._processes import ProcessGroup, one_thread_environment, python_command
+from studyrunner.models._processes import (
+    ProcessGroup,
+    one_thread_environment,
+    python_command,
+    undo_afterwards,
+)
 from studyrunner.models._programs import Function
 from studyrunner.models._python import Call, caller
 
@@ -127,6 +132,7 @@ class IsolatedProcess:
                 env=one_thread_environment(),
             )
         self._connection = Channel(ours)
+        undo_afterwards(self.close)
 
     def load(self, function: Function, supervision: Supervision) -> None:
         self.function = function

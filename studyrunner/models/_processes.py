@@ -1,15 +1,44 @@
-"""Child processes that cannot outlive this one."""
+"""Child processes that cannot outlive this one, and putting this one back as it was after a study."""
 
 import json
 import os
 import signal
 import subprocess
 import sys
-from collections.abc import Sequence
-from contextlib import suppress
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+
+_lock = threading.RLock()
+_studies: list[object] = []  # one for each that is under way in this process
+_undoing = ExitStack()
+
+
+@contextmanager
+def restoring_the_process() -> Iterator[None]:
+    """Leaving undoes what running users' models did to this process, which may be a notebook's.
+
+    Studies in several threads share the process, so the last to leave does that.
+    """
+    with _lock:
+        _studies.append(object())
+    try:
+        yield
+    finally:
+        with _lock:
+            _studies.pop()
+            if not _studies:
+                _undoing.close()
+
+
+def undo_afterwards(undo: Callable[[], None]) -> None:
+    """Have `restoring_the_process` call this. A process that only serves as a worker is not restored."""
+    with _lock:
+        if _studies:
+            _undoing.callback(undo)
 
 
 def one_thread_environment() -> dict[str, str]:
@@ -57,6 +86,8 @@ class ProcessGroup:
     def end(self) -> None:
         import psutil
 
+        if self._watchdog.returncode is not None:  # It has ended, and its id may be another's by now.
+            return
         if self._process and self._process.poll() is None:
             with suppress(psutil.Error):  # those that have left the group, as mpirun's ranks do
                 for child in psutil.Process(self._process.pid).children(recursive=True):

@@ -10,6 +10,7 @@ import types
 import unicodedata
 import weakref
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ import numpy as np
 
 from studyrunner._faults import InputError
 from studyrunner.models._calls import RunFailed
+from studyrunner.models._processes import undo_afterwards
 from studyrunner.models._programs import Function
 
 Call = Callable[[Mapping[str, Any]], dict[str | None, Any]]
@@ -66,7 +68,9 @@ def _keyword(name: str) -> str:
 
 
 def _load(function: Function) -> Callable[..., Any]:
+    """The model's folder stays on the path while the study lasts, since any call may import from it."""
     folder = _folder(function)
+    undo_afterwards(partial(_unload, function, folder, list(sys.path), dict(sys.modules)))
     for name in function.files:  # an earlier study's versions of the modules beside it
         module_name = name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
         if name.endswith(".py") and _is_users(sys.modules.get(module_name), name):
@@ -93,6 +97,29 @@ def _load(function: Function) -> Callable[..., Any]:
         sys.dont_write_bytecode = setting_before
     _loaded[function] = target
     return target
+
+
+def _unload(function: Function, folder: Path, path: list[str], modules: dict[str, types.ModuleType]) -> None:
+    """Put back the `path` and `modules` from before the model was loaded. Libraries that it imported stay."""
+    _loaded.pop(function, None)
+    found_there = {
+        name
+        for name, module in list(sys.modules.items())
+        if "." not in name and module is not modules.get(name) and _lies_in(folder, module)
+    }
+    for name in list(sys.modules):
+        if name.partition(".")[0] in found_there:
+            del sys.modules[name]
+    for name, module in modules.items():
+        sys.modules.setdefault(name, module)
+    sys.path[:] = [entry for entry in path if entry in sys.path]
+
+
+def _lies_in(folder: Path, module: object) -> bool:
+    """Whether a module or package is directly in the folder. A library in its `.venv` is not."""
+    own = getattr(module, "__dict__", {})  # Asking a lazy module for an attribute would load it.
+    places = own.get("__path__") or [own.get("__file__")]
+    return any(Path(str(place)).parent == folder for place in places)
 
 
 def _is_users(module: Any, file: str) -> bool:

@@ -25,6 +25,8 @@ from studyrunner.models import one_thread_environment, python_command
 LOOPBACK = "127.0.0.1"
 _CANNOT_START = 78
 
+_settings_lock = threading.Lock()
+
 
 def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
@@ -69,17 +71,19 @@ class Workers:
             "distributed.scheduler.http.routes": [],
             "distributed.worker.profile.enabled": False,
         }
-        with (
-            dask.config.set(settings),
-            tempfile.TemporaryDirectory(prefix="studyrunner-", ignore_cleanup_errors=True) as scratch,
-            LocalCluster(
+        # The settings are the whole process's, so they last only until the scheduler has read them.
+        with _settings_lock, dask.config.set(settings):
+            cluster = LocalCluster(
                 n_workers=0,
                 host=LOOPBACK,
                 scheduler_port=0,
                 silence_logs=logging.CRITICAL,
                 dashboard_address=f"{LOOPBACK}:0",
                 scheduler_kwargs={"dashboard": False},
-            ) as cluster,
+            )
+        with (
+            tempfile.TemporaryDirectory(prefix="studyrunner-", ignore_cleanup_errors=True) as scratch,
+            cluster,
         ):
             self._address_line = f"{cluster.scheduler_address} {scratch}\n".encode()
             for process in self._processes:
