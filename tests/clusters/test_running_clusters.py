@@ -152,6 +152,20 @@ def test_any_cluster_class_by_its_path(tmp_path, size):
     assert open_results(tmp_path / "results").summary["mean"][0] == pytest.approx(0.5, abs=0.01)
 
 
+def test_a_heartbeat_that_the_closing_cuts_short_is_not_shown(tmp_path):
+    cut_short = f"""async def dask_teardown(worker):
+    async def cut(): raise OSError
+    worker.get_metrics = cut
+    await worker.heartbeat()
+    open({str(tmp_path / "cut")!r}, "w").close()"""
+    options = {"host": "127.0.0.1", "threads_per_worker": 1, "preload": cut_short}
+    (tmp_path / "cluster.yaml").write_text(
+        json.dumps({"type": "distributed.LocalCluster", "size": 1, "options": options})
+    )
+    done = cli("run", TUNNEL, "--n", 16, "--cluster", "cluster.yaml", "--no-report", cwd=tmp_path)
+    assert (tmp_path / "cut").exists() and "distributed" not in done.stderr
+
+
 @pytest.mark.parametrize("kind", ["slurm", "pbs", "sge", "lsf"])
 def test_the_queue_files_make_a_job_script(kind, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

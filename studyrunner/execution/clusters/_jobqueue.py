@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import dask.config
-from distributed import Client, Security
+from distributed import Client, LocalCluster, Security
 from distributed.comm.addressing import get_address_host
 
 from studyrunner._faults import InputError, RunError
@@ -25,6 +25,7 @@ from studyrunner.execution.clusters._embedded import LOOPBACK
 from studyrunner.execution.clusters._queue import QueueCluster
 
 _DASHBOARD = f"{LOOPBACK}:0"
+_QUIET_WORKER = f"from {__package__} import quiet_dask\nquiet_dask()"
 _SCHEDULER_SETTINGS = {
     # The driver hears of every death, and judges itself whose fault it was.
     "distributed.scheduler.allowed-failures": 0,
@@ -147,6 +148,11 @@ def _other_options(file: ClusterFile) -> dict[str, Any]:
     options = {key: value for key, value in ours.items() if file.takes(key)} | file.options
     if file.takes("security"):
         options |= _security(file)
+    if issubclass(file.cluster_class, LocalCluster) and "silence_logs" not in options:
+        # Its workers write to the driver's terminal. dask's own `silence_logs` ends before a worker does,
+        # and so lets through the traceback of a heartbeat that the closing cut short.
+        given: Any = options.get("preload") or dask.config.get("distributed.worker.preload")
+        options["preload"] = [*([given] if isinstance(given, str) else given), _QUIET_WORKER]
     return options
 
 
