@@ -42,6 +42,9 @@ class Moves:
         attempt.avoid = frozenset({outcome.address})
         if moved.is_unfit:
             self._set_aside(outcome, moved)
+        elif moved.lacks_control and moved.model in self.controls:
+            # It goes back with a control, since another worker would repeat runs that may hang for hours.
+            attempt.avoid = frozenset(self._roster.workers.keys() - {outcome.address})
         elif moved.model not in self.controls:
             tried = self._tried[moved.model]
             tried.add(outcome.address)

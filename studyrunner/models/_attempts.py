@@ -2,8 +2,8 @@
 
 A node that lacks a library, a licence or disk space fails every run. So a worker whose runs fail in a way
 that is new to it repeats a run that is known to work, the control. If that fails too, the worker is unfit.
-While no run has worked anywhere there is no control, and another worker is asked instead. `retries` also go
-to another worker.
+A worker that has no control hands its task back. The task returns with one if a run has worked elsewhere
+meanwhile, and otherwise another worker is asked. `retries` also go to another worker.
 
 A task that moves takes the runs that it has made along, so that none is made twice.
 """
@@ -64,8 +64,11 @@ class Attempts:
         may_move = supervision.has_other_machines and key not in supervision.history.settled
         began = time.perf_counter()
         supervision.on_start(key)
+        needs_only_judging = key in self._standing.unjudged and self.model in supervision.controls
+        self._standing.unjudged.discard(key)
         try:
-            self._try(made)
+            if not (made.failures and needs_only_judging):
+                self._try(made)
         except InputError as error:  # The model cannot be loaded here.
             if supervision.has_other_machines and self.model in supervision.controls:
                 raise self._moved(made, str(error), is_unfit=True) from None
@@ -111,7 +114,8 @@ class Attempts:
         control = self.supervision.controls.get(self.model)
         if control is None:
             if may_move:
-                raise self._moved(made, next(iter(made.failures)))
+                standing.unjudged.add(self._key(made.runs))
+                raise self._moved(made, next(iter(made.failures)), lacks_control=True)
             return
         for _ in range(_CONTROL_TRIES):
             failures = self.call_rows(control, Runs(1), np.arange(1))
@@ -122,10 +126,12 @@ class Attempts:
         made.tries -= 1  # A try on an unfit worker uses up none of the retries.
         raise self._moved(made, next(iter(failures)), is_unfit=True)
 
-    def _moved(self, made: Made, reason: str, *, is_unfit: bool = False) -> Moved:
+    def _moved(
+        self, made: Made, reason: str, *, is_unfit: bool = False, lacks_control: bool = False
+    ) -> Moved:
         key = self._key(made.runs)
         self.supervision.history.made[key] = made
-        return Moved(self.model, key, reason, is_unfit)
+        return Moved(self.model, key, reason, is_unfit, lacks_control)
 
     @property
     def _standing(self) -> Standing:

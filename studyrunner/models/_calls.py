@@ -25,14 +25,18 @@ class Cancelled(BaseException):
 
 
 class Moved(Exception):
-    """Another worker is to go on with this task. `is_unfit` tells that the model cannot run on this one."""
+    """Another worker is to go on with this task. `is_unfit` tells that the model cannot run on this one.
 
-    def __init__(self, model: str, key: str, reason: str, is_unfit: bool) -> None:
-        super().__init__(model, key, reason, is_unfit)
+    One that `lacks_control` could go on itself, if it were given the arguments of a run that has worked.
+    """
+
+    def __init__(self, model: str, key: str, reason: str, is_unfit: bool, lacks_control: bool) -> None:
+        super().__init__(model, key, reason, is_unfit, lacks_control)
         self.model = model
         self.key = key
         self.reason = reason
         self.is_unfit = is_unfit
+        self.lacks_control = lacks_control
 
 
 @dataclass
@@ -61,6 +65,7 @@ class Standing:
 
     believed: set[str] = field(default_factory=set)
     failures_in_a_row: int = 0
+    unjudged: set[str] = field(default_factory=set)  # the evaluations that failed here for want of a control
 
 
 def _ignore(*arguments: object) -> None:

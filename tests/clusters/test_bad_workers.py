@@ -69,6 +69,16 @@ def test_a_node_that_cannot_import_the_model_ends_no_run(run, bad_worker):
     assert_set_aside(results, bad_worker, "No module named 'fem'")
 
 
+def test_a_workers_first_failure_is_not_repeated_once_a_run_has_worked_elsewhere(run, tmp_path):
+    """The failing run was handed out before any had worked, and ends long after the other sample's."""
+    script = f"""case $0 in 0.[0-4]*) echo >> {tmp_path}/failed
+    for i in $(seq 600); do [ -e {tmp_path}/worked ] && break; sleep 0.1; done; sleep 3; exit 1; esac
+touch {tmp_path}/worked"""
+    counts = run(command_study(script, 2)).manifest["counts"]
+    assert counts["failed"] == 1 and counts["probe_runs"] == 0
+    assert (tmp_path / "failed").read_text() == "\n"
+
+
 def test_retries_go_to_another_worker(run, tmp_path):
     script = f"case $0 in 0.1*) echo $PPID >> {tmp_path}/tried.$0; exit 1; esac"
     run(command_study(script, 16, retries=1))

@@ -72,7 +72,8 @@ if a < 4/16: os.kill(os.getpid(), 11)
 if a < 6/16: print("step 3", flush=True); sys.exit("no convergence")
 if a < 7/16: sys.exit(0)
 if a < 8/16: open("out.json", "w").write("{{"); sys.exit(0)"""
-    results = run(study_of(tmp_path, fault, timeout="1.5 s", keep_failed=7))
+    # On one machine, since a cluster rightly tries a failed run again elsewhere until some run has worked.
+    results = run(study_of(tmp_path, fault, timeout="1.5 s", keep_failed=7), client=None, workers=2)
     statuses = results.samples().sort_values("a").m__status
     expected = (
         ["time limit"] * 2
