@@ -115,6 +115,16 @@ class QueueJobs:
             for worker in list(self._cluster.scheduler.workers.values())
         ]
 
+    def on_joining(self, notice: Callable[[str], None]) -> None:
+        """Have the scheduler's thread call `notice` with the name of each worker that joins."""
+        from distributed import SchedulerPlugin
+
+        class Notice(SchedulerPlugin):
+            def add_worker(self, scheduler: Any, worker: str) -> None:
+                notice(str(scheduler.workers[worker].name))
+
+        self._cluster.scheduler.add_plugin(Notice())
+
     def resize(self, wanted: int, ended: Collection[str]) -> None:
         """Cancel the `ended` jobs, and submit as many as make `wanted` with the others."""
         cluster = self._cluster

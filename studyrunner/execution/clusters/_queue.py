@@ -5,6 +5,7 @@ dask-jobqueue submits and cancels jobs, but does not replace one that ends.
 
 import math
 import time
+from collections import deque
 from typing import Any
 
 from studyrunner._faults import RunError
@@ -42,6 +43,9 @@ class QueueCluster(Cluster):
         self._patience = _FIRST_PATIENCE
         self._last_had_jobs: float | None = None
         self._refusal = ""  # what the queue said when it last took no job
+        # A worker may come and go between two looks, and its job has not failed to start then.
+        self._joined: deque[str] = deque()
+        jobs.on_joining(self._joined.append)
 
     def awaits_workers(self) -> bool:
         return any(job not in self._last_seen for job in self._jobs.names())
@@ -80,13 +84,18 @@ class QueueCluster(Cluster):
         return f"waiting for {count} to start and connect ({jobs}); logs are in {self._logs}"
 
     def _note_workers(self, now: float) -> None:
+        while self._joined:
+            self._note_worker(self._joined.popleft(), now, is_busy=False)
         for worker in self._jobs.workers():
-            if job := self.job_of(worker.name):
-                if job not in self._last_seen:
-                    self._failed_starts = 0
-                self._last_seen[job] = now
-                if worker.is_busy or job not in self._last_busy:
-                    self._last_busy[job] = now
+            self._note_worker(worker.name, now, is_busy=worker.is_busy)
+
+    def _note_worker(self, name: str, now: float, *, is_busy: bool) -> None:
+        if job := self.job_of(name):
+            if job not in self._last_seen:
+                self._failed_starts = 0
+            self._last_seen[job] = now
+            if is_busy or job not in self._last_busy:
+                self._last_busy[job] = now
 
     def _adapted(
         self, seconds_left: float, threads_taken: int, ended: list[str], now: float
