@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -81,12 +82,18 @@ def cli(*arguments, cwd, status=0, env=None):
     return done
 
 
-def started(*arguments, cwd, env=None):
-    """The command in the background, with what it prints in log.txt."""
+@contextmanager
+def started(*arguments, cwd, env=None, through=()):
+    """The command in the background, with what it prints in log.txt. Leaving waits five minutes for it."""
+    command = [*through, *COMMAND, *map(str, arguments)]
     with open(cwd / "log.txt", "w") as log:
-        return subprocess.Popen(
-            [*COMMAND, *map(str, arguments)], cwd=cwd, stdout=log, stderr=log, env=os.environ | (env or {})
-        )
+        process = subprocess.Popen(command, cwd=cwd, stdout=log, stderr=log, env=os.environ | (env or {}))
+    try:
+        yield process
+        process.wait(300)
+    finally:
+        process.kill()
+        process.wait()
 
 
 def wait_for(condition, seconds=90):

@@ -57,6 +57,20 @@ touch {tmp_path}/used.$job; echo $1 $2 >> {tmp_path}/calls; echo "{{\\"y\\": $1}
     assert len((tmp_path / "calls").read_text().splitlines()) <= results.manifest["counts"]["runs"] + 4
 
 
+def test_a_job_that_comes_and_goes_between_two_looks_has_started(pbs, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(_queue, "_MOST_FAILED_STARTS", 1)
+    with jobqueue_cluster(write_cluster(tmp_path, nanny=False)) as cluster:
+        cluster.tend(0, 0)
+        cluster.client.wait_for_workers(1, timeout=90)
+        [job] = pbs.lines("jobs")
+        pbs.end_job(job)
+        wait_for(lambda: not cluster.client.nthreads() and job_states("pbs", [job]) == {})
+        monkeypatch.setattr(_queue, "_ASK_QUEUE_EVERY", 0)
+        cluster.tend(0, 0)
+        assert not cluster.awaits_workers()
+
+
 def test_a_refusal_and_a_job_that_never_connects_are_outlasted(run_in_queue, pbs, tmp_path, capsys):
     """The first job ends before it connects. The second is lost, and its successor refused twice."""
     prologue = [f"[ -e {tmp_path}/first ] || {{ touch {tmp_path}/first; exit 1; }}"]
@@ -111,6 +125,17 @@ def test_a_hang_up_cancels_the_jobs_and_removes_the_key(pbs, tmp_path):
         assert list(tmp_path.glob(".dask-jobqueue*key*"))
         driver.send_signal(signal.SIGHUP)
     assert pbs.lines("deleted") == pbs.lines("jobs") and not list(tmp_path.glob(".dask-jobqueue*"))
+
+
+def test_under_nohup_a_hang_up_is_ignored(pbs, tmp_path):
+    write_cluster(tmp_path, job_script_prologue=[f"until [ -e {tmp_path}/go ]; do sleep 0.1; done"])
+    studies.write(tmp_path, own({"a": UNIT}, 4), "def f(a): return a")
+    arguments = ("run", "study.yaml", "--cluster", "pbs.yaml", "--no-report")
+    with started(*arguments, cwd=tmp_path, through=["nohup"]) as driver:
+        wait_for(lambda: pbs.lines("jobs"))
+        driver.send_signal(signal.SIGHUP)
+        (tmp_path / "go").touch()
+    assert driver.returncode == 0
 
 
 def test_a_sites_settings_are_kept(tmp_path):
