@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from studyrunner._progress import Progress
 from studyrunner._words import duration
-from studyrunner.execution._abandoning import Deputy
+from studyrunner.execution._abandoning import TaskThread
 from studyrunner.execution._job import Job, Task
 from studyrunner.execution._task_pool import CRASH_NOTICE, TICK, T, TaskPool
 from studyrunner.execution._when_needed import driver_threads
@@ -71,8 +71,8 @@ class DriverPool(TaskPool):
         self._speed = 1.0
         if any(model.may_crash for model in job.study.models):
             self._speed = self.threads * _THROUGH_A_CHILD
-        self._idle = [Deputy() for _ in range(self.threads)]
-        self._running: dict[Deputy, _Running] = {}
+        self._idle = [TaskThread() for _ in range(self.threads)]
+        self._running: dict[TaskThread, _Running] = {}
         self._held: list[Task] = []  # the one for which workers were called in, until a core is free
         self._woken: queue.SimpleQueue[None] = queue.SimpleQueue()
         self._last_tick = time.monotonic()
@@ -90,11 +90,11 @@ class DriverPool(TaskPool):
     def __exit__(self, *error: Any) -> None:
         self._is_closed = True
         with self._hold:
-            deputies = [*self._idle, *self._running]
-            for deputy in deputies:
-                deputy.begin(close_isolated_processes)
-            for deputy in deputies:
-                deputy.end(_GRACE if deputy in self._running else None)
+            threads = [*self._idle, *self._running]
+            for thread in threads:
+                thread.begin(close_isolated_processes)
+            for thread in threads:
+                thread.end(_GRACE if thread in self._running else None)
 
     @property
     def unfinished(self) -> int:
@@ -125,9 +125,9 @@ class DriverPool(TaskPool):
                 self._workers.wait(on_result, on_tick)
             else:
                 self._sleep()
-        for deputy, running in list(self._running.items()):
+        for thread, running in list(self._running.items()):
             if running.result.done():
-                self._collect(deputy, on_result)
+                self._collect(thread, on_result)
             else:
                 self._tell_of_stall(running)
         # The caller's estimate of the time left is renewed on a tick, and must be fresh when it decides.
@@ -151,20 +151,20 @@ class DriverPool(TaskPool):
             return
 
     def _start(self, task: Task) -> None:
-        deputy = self._idle.pop()
+        thread = self._idle.pop()
         supervision = Supervision(
             in_driver=True, isolated=self._has_crashed, is_cancelled=lambda: self._is_closed
         )
-        result = deputy.begin(partial(_timed, task, self._threads_job, supervision))
+        result = thread.begin(partial(_timed, task, self._threads_job, supervision))
         patience = max(_WITHOUT_RESULTS, _USUAL_TASKS * self._longest_task)
-        self._running[deputy] = _Running(task, supervision, time.monotonic(), result, patience)
+        self._running[thread] = _Running(task, supervision, time.monotonic(), result, patience)
         result.add_done_callback(lambda _: self.wake())
 
-    def _collect(self, deputy: Deputy, on_result: Callable[[T, Any, float], None]) -> None:
-        running = self._running.pop(deputy)
-        self._idle.append(deputy)
+    def _collect(self, thread: TaskThread, on_result: Callable[[T, Any, float], None]) -> None:
+        running = self._running.pop(thread)
+        self._idle.append(thread)
         if self._workers:
-            deputy.begin(close_isolated_processes)
+            thread.begin(close_isolated_processes)
         result, seconds = running.result.result()
         self._seconds_spent += seconds
         self._longest_task = max(self._longest_task, seconds)
@@ -197,8 +197,8 @@ class DriverPool(TaskPool):
         return ahead * saved_share > _WORKERS_START * self._slowness
 
     def _call_in_workers(self, first: Task, next_task: Callable[[], Task | None]) -> None:
-        for deputy in self._idle:
-            deputy.begin(close_isolated_processes)
+        for thread in self._idle:
+            thread.begin(close_isolated_processes)
         workers = self._open_workers(self.job, self._hold)
         workers.has_crashed = self._has_crashed
         self._workers = workers

@@ -1,9 +1,9 @@
 """What follows when a task's worker dies. Mostly that is no fault of the task, but a walltime.
 
-A task of several rows that is lost again and again is halved. A task of one row that has been lost leaves a
-trail on the scheduler: each run as it starts, and as it ends. The trail spares the next worker those runs,
-with or without a shared disk. A loss then counts only against a run that had started, and only if nothing
-advanced.
+A task of several rows that is lost again and again is halved. A task of one row that has been lost keeps a
+checkpoint on the scheduler, which notes each run as it starts and as it ends. That spares the next worker
+those runs, with or without a shared disk. A loss then counts only against a run that had started, and only if
+nothing advanced.
 """
 
 import pickle
@@ -14,7 +14,7 @@ from typing import Any
 
 from studyrunner._faults import RunError
 from studyrunner.execution.clusters import Cluster, read_note, write_note
-from studyrunner.models import History, Made, Supervision
+from studyrunner.models import EvaluationState, History, Supervision
 
 _LOSSES_BEFORE_HALVING = 2
 _BLAME_FOR_A_RUN = 6  # after which a run of a user's model is recorded as failed
@@ -35,7 +35,7 @@ class Attempt:
     history: History = field(default_factory=History)
     seconds: float = 0  # on the workers that it has moved away from
     losses: int = 0
-    trail: str | None = None
+    checkpoint: str | None = None
     blame: float = 0  # since it last advanced
     in_vain: int = 0  # losses since anything advanced
     advances_seen: int = 0
@@ -56,33 +56,33 @@ class Losses:
         attempt.losses += 1
         if attempt.task.rows > 1 and attempt.losses > _LOSSES_BEFORE_HALVING:
             halves = attempt.task.halves()
-            return [_followed(Attempt(half, losses=_LOSSES_BEFORE_HALVING)) for half in halves]
-        if attempt.trail:
-            self._judge(attempt, attempt.trail)
+            return [_with_checkpoint(Attempt(half, losses=_LOSSES_BEFORE_HALVING)) for half in halves]
+        if attempt.checkpoint:
+            self._judge(attempt, attempt.checkpoint)
         if attempt.advances_seen != self.advances:
             attempt.advances_seen = self.advances
             attempt.in_vain = 0
         attempt.in_vain += 1
         if attempt.blame > _BLAME_FOR_A_TASK or attempt.in_vain > _MOST_LOSSES_IN_VAIN:
             raise RunError("workers keep dying under this study; look at their logs, memory and walltime")
-        return [_followed(attempt)]
+        return [_with_checkpoint(attempt)]
 
     def forget(self, attempt: Attempt) -> None:
-        """Free the scheduler of an attempt's trail."""
-        if attempt.trail:
-            self._cluster.client.set_metadata([attempt.trail], None)
+        """Free the scheduler of an attempt's checkpoint."""
+        if attempt.checkpoint:
+            self._cluster.client.set_metadata([attempt.checkpoint], None)
 
     def _judge(self, attempt: Attempt, name: str) -> None:
-        trail = self._cluster.client.get_metadata([name], None) or {}
+        checkpoint = self._cluster.client.get_metadata([name], None) or {}
         self._cluster.client.set_metadata([name], {})
         history = attempt.history
-        made = _made_in(trail)
-        history.made |= made
-        if made:
+        ended = evaluations_in(checkpoint)
+        history.evaluations |= ended
+        if ended:
             self.advances += 1
             attempt.blame = 0
-        elif "started" in trail:
-            key, is_first = trail["started"]
+        elif "started" in checkpoint:
+            key, is_first = checkpoint["started"]
             attempt.blame += 1 if is_first or self._cluster.is_one_machine else _BLAME_FROM_A_USED_WORKER
             enough = _BLAME_FOR_A_FURTHER_RUN if history.given_up else _BLAME_FOR_A_RUN
             if key != _OUTSIDE_A_RUN and attempt.blame >= enough:
@@ -91,8 +91,8 @@ class Losses:
                 attempt.blame = 0
 
 
-def follow_trail(name: str, supervision: Supervision, *, is_first: bool) -> None:
-    """On a worker, take up a task's trail and have `supervision` add to it.
+def resume_from_checkpoint(name: str, supervision: Supervision, *, is_first: bool) -> None:
+    """On a worker, take up a task's checkpoint and have `supervision` add to it.
 
     `is_first` tells that the worker has done nothing else yet.
     """
@@ -101,22 +101,22 @@ def follow_trail(name: str, supervision: Supervision, *, is_first: bool) -> None
     def on_start(key: str) -> None:
         write(["started"], [key, is_first])
 
-    def on_made(key: str, made: Made) -> None:
-        write(["made", key], pickle.dumps(replace(made, runs=replace(made.runs, kept={}))))
+    def on_end(key: str, state: EvaluationState) -> None:
+        write(["ended", key], pickle.dumps(replace(state, runs=replace(state.runs, kept={}))))
 
     with suppress(OSError):  # dask may have moved the task here without the driver's knowledge
-        supervision.history.made |= _made_in(read_note(name) or {})
+        supervision.history.evaluations |= evaluations_in(read_note(name) or {})
     supervision.on_start = on_start
-    supervision.on_made = on_made
+    supervision.on_end = on_end
     on_start(_OUTSIDE_A_RUN)
 
 
-def _made_in(trail: dict[str, Any]) -> dict[str, Made]:
-    return {key: pickle.loads(made) for key, made in trail.get("made", {}).items()}
+def evaluations_in(checkpoint: dict[str, Any]) -> dict[str, EvaluationState]:
+    return {key: pickle.loads(state) for key, state in checkpoint.get("ended", {}).items()}
 
 
-def _followed(attempt: Attempt) -> Attempt:
-    if attempt.task.rows == 1 and not attempt.trail:
-        attempt.trail = f"studyrunner-{uuid.uuid4().hex}"
+def _with_checkpoint(attempt: Attempt) -> Attempt:
+    if attempt.task.rows == 1 and not attempt.checkpoint:
+        attempt.checkpoint = f"studyrunner-{uuid.uuid4().hex}"
         attempt.history.has_begun = True
     return attempt

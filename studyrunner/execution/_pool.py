@@ -116,7 +116,7 @@ class Pool(TaskPool):
             controls=self._moves.controls,
         )
         is_shared = self._cluster.is_shared and self._has_users_code
-        order = Order(attempt.task, supervision, attempt.trail, is_shared)
+        order = Order(attempt.task, supervision, attempt.checkpoint, is_shared)
         future = self._client.submit(
             eval,
             ENTER,

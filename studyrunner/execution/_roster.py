@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from studyrunner._words import size_text
-from studyrunner.execution._worker_entry import PROBE, check_versions
+from studyrunner.execution._worker_entry import ASK_VERSIONS, check_versions
 from studyrunner.execution.clusters import Cluster
 
 # All of these are in seconds.
 _DETAILS_EVERY = 2.0
-_FIRST_PROBE = 3.0  # for which the start waits
+_FIRST_ANSWERS = 3.0  # for which the start waits
 _SILENCE = 15.0  # without a heartbeat
 _STUCK = 3.0  # paused and running nothing
 _FIRST_REST = 5.0  # of an unfit worker; it doubles each time
@@ -41,7 +41,7 @@ class Worker:
     last_heard: float = 0
     stuck_since: float = math.inf
     is_stuck: bool = False  # dask has paused it for want of memory, and nothing will free any
-    is_probed: bool = False
+    has_our_versions: bool = False
     unreachable: str = ""  # why
     unfit_since: float = math.inf
     rest: float = 0
@@ -70,7 +70,7 @@ class Roster:
         self._warn = warn
         self._last_details = -math.inf
         self._last_joined = -math.inf
-        self._probe: threading.Thread | None = None
+        self._asking: threading.Thread | None = None
         self._answers: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
 
     @property
@@ -87,8 +87,8 @@ class Roster:
         """Take the first look. It raises RunError if a worker has other versions."""
         self.look()
         self._last_joined = -math.inf
-        if self._probe:
-            self._probe.join(_FIRST_PROBE)
+        if self._asking:
+            self._asking.join(_FIRST_ANSWERS)
 
     def look(self) -> None:
         now = time.monotonic()
@@ -96,7 +96,7 @@ class Roster:
             self._last_details = now
             found = self._client.scheduler_info(n_workers=-1).get("workers", {})
             self.workers = {address: self._updated(address, each, now) for address, each in found.items()}
-            self._start_probe()
+            self._ask_versions()
         while not self._answers.empty():
             self._take_answer(*self._answers.get())
 
@@ -147,19 +147,21 @@ class Roster:
         with suppress(Exception):  # It stays stuck then, and that is said.
             self._client.restart_workers([address], timeout=60)
 
-    def _start_probe(self) -> None:
+    def _ask_versions(self) -> None:
         """Ask new workers for their versions, in a thread, since one that is out of reach takes its time."""
-        new = [worker.address for worker in self.workers.values() if not worker.is_probed]
-        if self._cluster.is_one_machine or not new or (self._probe and self._probe.is_alive()):
+        new = [worker.address for worker in self.workers.values() if not worker.has_our_versions]
+        if self._cluster.is_one_machine or not new or (self._asking and self._asking.is_alive()):
             return
 
-        def probe() -> None:
+        def ask() -> None:
             with suppress(Exception):  # A scheduler that is lost is noticed elsewhere.
-                for answer in self._client.run(eval, PROBE, {}, workers=new, on_error="return").items():
+                for answer in self._client.run(
+                    eval, ASK_VERSIONS, {}, workers=new, on_error="return"
+                ).items():
                     self._answers.put(answer)
 
-        self._probe = threading.Thread(target=probe, daemon=True)
-        self._probe.start()
+        self._asking = threading.Thread(target=ask, daemon=True)
+        self._asking.start()
 
     def _take_answer(self, address: str, answer: Any) -> None:
         worker = self.workers.get(address)
@@ -167,7 +169,7 @@ class Roster:
             return
         if not isinstance(answer, Exception):
             check_versions(address, answer)
-            worker.is_probed = True
+            worker.has_our_versions = True
             worker.unreachable = ""
         elif not worker.is_silent:  # A model that holds the interpreter keeps its worker from answering too.
             worker.unreachable = str(answer) or type(answer).__name__

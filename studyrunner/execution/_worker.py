@@ -16,10 +16,10 @@ from solvers.core import Array
 from studyrunner._faults import InputError
 from studyrunner.execution._abandoning import call_until_cancelled
 from studyrunner.execution._job import Job, Task
-from studyrunner.execution._losses import follow_trail
+from studyrunner.execution._losses import resume_from_checkpoint
 from studyrunner.execution._memory import keep_freed_memory
 from studyrunner.execution.clusters import cancellation_check, memory_limit
-from studyrunner.models import Cancelled, History, Moved, Standing, Supervision, keep_isolated_processes_of
+from studyrunner.models import Cancelled, FailureLog, History, Moved, Supervision, keep_isolated_processes_of
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pyarrow", "distributed")
 
@@ -32,11 +32,11 @@ def this_process() -> tuple[str, int]:
 
 @dataclass(frozen=True)
 class Order:
-    """A task as it is sent. `trail` names where to note its progress, if it has been lost before."""
+    """A task as it is sent. `checkpoint` names where to note its progress, if it has been lost before."""
 
     task: Task
     supervision: Supervision
-    trail: str | None
+    checkpoint: str | None
     is_shared: bool  # The worker outlives this run.
     driver: tuple[str, int] = field(default_factory=this_process)
 
@@ -57,12 +57,12 @@ class Outcome:
 
 
 @dataclass
-class _Visit:
+class _JobState:
     """What this worker keeps between the tasks of one job."""
 
     job: Job
     controls: Controls = field(default_factory=dict)
-    standings: dict[str, Standing] = field(default_factory=dict)
+    failure_logs: dict[str, FailureLog] = field(default_factory=dict)
     has_worked: bool = False
 
 
@@ -73,17 +73,17 @@ def perform(pickled_job: bytes, pickled_order: bytes) -> bytes:
     order: Order = pickle.loads(pickled_order)
     if order.driver != this_process():  # Otherwise this worker is a thread of the program that called us.
         _prepare_process()
-    visit = _visit(pickled_job)
+    state = _job_state(pickled_job)
     supervision = order.supervision
     supervision.is_cancelled = cancellation_check()
     supervision.memory_limit = memory_limit()
-    supervision.standings = visit.standings
-    supervision.controls = visit.controls | supervision.controls
+    supervision.failure_logs = state.failure_logs
+    supervision.controls = state.controls | supervision.controls
     outcome = Outcome(get_worker().address, socket.gethostname())
     began = time.perf_counter()
-    if order.trail:
-        follow_trail(order.trail, supervision, is_first=not visit.has_worked)
-    work = partial(_run, order, visit.job)
+    if order.checkpoint:
+        resume_from_checkpoint(order.checkpoint, supervision, is_first=not state.has_worked)
+    work = partial(_run, order, state.job)
     try:
         outcome.result = call_until_cancelled(work, supervision.is_cancelled) if order.is_shared else work()
     except Moved as moved:
@@ -95,8 +95,8 @@ def perform(pickled_job: bytes, pickled_order: bytes) -> bytes:
         raise Reschedule from None
     outcome.seconds = time.perf_counter() - began
     outcome.crashed = supervision.crashed
-    outcome.controls = visit.controls = supervision.controls
-    visit.has_worked = True
+    outcome.controls = state.controls = supervision.controls
+    state.has_worked = True
     if supervision.has_other_machines:
         outcome.versions = library_versions()
     return pickle.dumps(outcome)
@@ -108,12 +108,12 @@ def _run(order: Order, job: Job) -> Any:
 
 
 @lru_cache(maxsize=2)
-def _visit(pickled_job: bytes) -> _Visit:
+def _job_state(pickled_job: bytes) -> _JobState:
     job: Job = pickle.loads(pickled_job)
     # This comes before any task is timed, so that compiling does not count as the cost of a run.
     for model in job.study.models:
         model.warm_up()
-    return _Visit(job)
+    return _JobState(job)
 
 
 @cache

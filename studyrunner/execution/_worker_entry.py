@@ -30,13 +30,13 @@ def enter(expected, job, order):
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
 # It gives the versions of Python and studyrunner.
-PROBE = f"exec({_SOURCE!r}, globals()) or installed()"
-# It takes `job` and `order`. It gives a pickled Outcome, or else the worker's address and what PROBE gives.
+ASK_VERSIONS = f"exec({_SOURCE!r}, globals()) or installed()"
+# It takes `job` and `order`. It gives a pickled Outcome, or else the worker's address and versions.
 ENTER = f"exec({_SOURCE!r}, globals()) or enter({f'{_PYTHON} {__version__}'!r}, job, order)"
 
 
 def check_versions(address: str, installed: Any) -> None:
-    """Raise RunError unless what PROBE gave on a worker is what the driver has."""
+    """Raise RunError unless what ASK_VERSIONS gave on a worker is what the driver has."""
     python, version = installed
     if python != _PYTHON:
         found = f"Python {python}, and the driver has {_PYTHON}"

@@ -1,5 +1,5 @@
 from ._built_in import BuiltInModel
-from ._calls import Cancelled, History, Made, Moved, Standing, Supervision
+from ._calls import Cancelled, EvaluationState, FailureLog, History, Moved, Supervision
 from ._command_model import CommandModel
 from ._fit import (
     CHAOS,
@@ -43,14 +43,15 @@ __all__ = [
     "Cancelled",
     "Command",
     "CommandModel",
+    "EvaluationState",
     "Expansion",
+    "FailureLog",
     "Fit",
     "FittedModel",
     "Function",
     "History",
     "Layout",
     "Limit",
-    "Made",
     "Model",
     "ModelOutput",
     "Moved",
@@ -62,7 +63,6 @@ __all__ = [
     "PythonModel",
     "RunTable",
     "Runs",
-    "Standing",
     "Supervision",
     "SurrogateModel",
     "TableModel",

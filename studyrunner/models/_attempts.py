@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from solvers.core import Array
 from studyrunner._faults import InputError
-from studyrunner.models._calls import Made, Moved, Standing, Supervision
+from studyrunner.models._calls import EvaluationState, FailureLog, Moved, Supervision
 from studyrunner.models._runs import Runs
 
 KILLED_ITS_WORKER = "this sample killed its worker again and again: out of memory, or past a walltime"
@@ -53,89 +53,89 @@ class Attempts:
         if key in history.given_up:
             runs.fail(True, KILLED_ITS_WORKER)
             return runs
-        made = copy.deepcopy(history.made.get(key)) or Made(runs)
-        if not made.is_final:
-            self._go_on(made, key)
-        made.runs.failures |= {reason: np.array(rows) for reason, rows in made.failures.items()}
-        return made.runs
+        state = copy.deepcopy(history.evaluations.get(key)) or EvaluationState(runs)
+        if not state.is_final:
+            self._go_on(state, key)
+        state.runs.failures |= {reason: np.array(rows) for reason, rows in state.failures.items()}
+        return state.runs
 
-    def _go_on(self, made: Made, key: str) -> None:
+    def _go_on(self, state: EvaluationState, key: str) -> None:
         supervision = self.supervision
         may_move = supervision.has_other_machines and key not in supervision.history.settled
         began = time.perf_counter()
         supervision.on_start(key)
-        needs_only_judging = key in self._standing.unjudged and self.model in supervision.controls
-        self._standing.unjudged.discard(key)
+        needs_only_judging = key in self._failure_log.unjudged and self.model in supervision.controls
+        self._failure_log.unjudged.discard(key)
         try:
-            if not (made.failures and needs_only_judging):
-                self._try(made)
+            if not (state.failures and needs_only_judging):
+                self._try(state)
         except InputError as error:  # The model cannot be loaded here.
             if supervision.has_other_machines and self.model in supervision.controls:
-                raise self._moved(made, str(error), is_unfit=True) from None
+                raise self._moved(state, str(error), is_unfit=True) from None
             if may_move:
-                raise self._moved(made, str(error)) from None
+                raise self._moved(state, str(error)) from None
             raise
-        if made.failures and may_move and made.tries == 1 and self.retries:
-            self._judge_worker(made, may_move)
-            raise self._moved(made, next(iter(made.failures)))
-        while made.failures and made.tries <= self.retries:
-            self._try(made)
-        if made.failures and supervision.has_other_machines:
-            self._judge_worker(made, may_move)
-        made.is_final = True
+        if state.failures and may_move and state.tries == 1 and self.retries:
+            self._judge_worker(state, may_move)
+            raise self._moved(state, next(iter(state.failures)))
+        while state.failures and state.tries <= self.retries:
+            self._try(state)
+        if state.failures and supervision.has_other_machines:
+            self._judge_worker(state, may_move)
+        state.is_final = True
         size = sum(values.nbytes for values in self.arguments.values())
-        is_worth_keeping = made.tries > 1 or made.failures or time.perf_counter() - began > _CHEAP * size
+        is_worth_keeping = state.tries > 1 or state.failures or time.perf_counter() - began > _CHEAP * size
         if key or (supervision.has_other_machines and is_worth_keeping):
-            key = key or self._key(made.runs)
-            supervision.history.made[key] = copy.deepcopy(made)
-            supervision.on_made(key, made)
+            key = key or self._key(state.runs)
+            supervision.history.evaluations[key] = copy.deepcopy(state)
+            supervision.on_end(key, state)
 
-    def _try(self, made: Made) -> None:
+    def _try(self, state: EvaluationState) -> None:
         """Call the model for the rows that have yet to work."""
-        rows = _failed_rows(made) if made.failures else np.flatnonzero(made.runs.ok)
-        made.runs.kept = {}
-        made.failures = self.call_rows(self.arguments, made.runs, rows)
-        made.tries += 1
-        failed = _failed_rows(made)
+        rows = _failed_rows(state) if state.failures else np.flatnonzero(state.runs.ok)
+        state.runs.kept = {}
+        state.failures = self.call_rows(self.arguments, state.runs, rows)
+        state.tries += 1
+        failed = _failed_rows(state)
         worked = np.setdiff1d(rows, failed, assume_unique=True)
         if len(worked):
             control = {name: values[worked[-1:]] for name, values in self.arguments.items()}
             self.supervision.controls[self.model] = control
-            self._standing.failures_in_a_row = 0
+            self._failure_log.failures_in_a_row = 0
             failed = failed[failed > worked[-1]]
-        self._standing.failures_in_a_row += len(failed)
+        self._failure_log.failures_in_a_row += len(failed)
 
-    def _judge_worker(self, made: Made, may_move: bool) -> None:
+    def _judge_worker(self, state: EvaluationState, may_move: bool) -> None:
         """Return if the failures can be believed."""
-        standing = self._standing
-        kinds = {re.sub(r"[-+.\d]+", "", reason) for reason in made.failures}
-        if kinds <= standing.believed and standing.failures_in_a_row < _FAILURES_BETWEEN_CONTROLS:
+        log = self._failure_log
+        kinds = {re.sub(r"[-+.\d]+", "", reason) for reason in state.failures}
+        if kinds <= log.believed and log.failures_in_a_row < _FAILURES_BETWEEN_CONTROLS:
             return
         control = self.supervision.controls.get(self.model)
         if control is None:
             if may_move:
-                standing.unjudged.add(self._key(made.runs))
-                raise self._moved(made, next(iter(made.failures)), lacks_control=True)
+                log.unjudged.add(self._key(state.runs))
+                raise self._moved(state, next(iter(state.failures)), lacks_control=True)
             return
         for _ in range(_CONTROL_TRIES):
             failures = self.call_rows(control, Runs(1), np.arange(1))
             if not failures:
-                standing.believed |= kinds
-                standing.failures_in_a_row = 0
+                log.believed |= kinds
+                log.failures_in_a_row = 0
                 return
-        made.tries -= 1  # A try on an unfit worker uses up none of the retries.
-        raise self._moved(made, next(iter(failures)), is_unfit=True)
+        state.tries -= 1  # A try on an unfit worker uses up none of the retries.
+        raise self._moved(state, next(iter(failures)), is_unfit=True)
 
     def _moved(
-        self, made: Made, reason: str, *, is_unfit: bool = False, lacks_control: bool = False
+        self, state: EvaluationState, reason: str, *, is_unfit: bool = False, lacks_control: bool = False
     ) -> Moved:
-        key = self._key(made.runs)
-        self.supervision.history.made[key] = made
+        key = self._key(state.runs)
+        self.supervision.history.evaluations[key] = state
         return Moved(self.model, key, reason, is_unfit, lacks_control)
 
     @property
-    def _standing(self) -> Standing:
-        return self.supervision.standings.setdefault(self.model, Standing())
+    def _failure_log(self) -> FailureLog:
+        return self.supervision.failure_logs.setdefault(self.model, FailureLog())
 
     def _key(self, runs: Runs) -> str:
         """What tells this evaluation from the others of its task, on any worker."""
@@ -145,5 +145,5 @@ class Attempts:
         return digest.hexdigest()
 
 
-def _failed_rows(made: Made) -> Rows:
-    return np.array(sorted(row for rows in made.failures.values() for row in rows), dtype=np.int64)
+def _failed_rows(state: EvaluationState) -> Rows:
+    return np.array(sorted(row for rows in state.failures.values() for row in rows), dtype=np.int64)

@@ -40,7 +40,7 @@ class Moved(Exception):
 
 
 @dataclass
-class Made:
+class EvaluationState:
     """An evaluation so far. The `failures` of its calls, rows by reason, are not yet in `runs`."""
 
     runs: Runs
@@ -54,13 +54,13 @@ class History:
     """What has become of a task's evaluations of users' models, each by a key of its arguments."""
 
     has_begun: bool = False  # on an earlier worker
-    made: dict[str, Made] = field(default_factory=dict)
+    evaluations: dict[str, EvaluationState] = field(default_factory=dict)
     settled: set[str] = field(default_factory=set)  # These go to no further worker.
     given_up: set[str] = field(default_factory=set)  # These kill their workers, and fail untried.
 
 
 @dataclass
-class Standing:
+class FailureLog:
     """How a model has fared on one worker. `believed` are the kinds of failure that were not its fault."""
 
     believed: set[str] = field(default_factory=set)
@@ -86,11 +86,11 @@ class Supervision:
     history: History = field(default_factory=History)
     # These two are by model. A control is the arguments of a run that has worked.
     controls: dict[str, dict[str, Array]] = field(default_factory=dict)
-    standings: dict[str, Standing] = field(default_factory=dict)
+    failure_logs: dict[str, FailureLog] = field(default_factory=dict)
     is_cancelled: Callable[[], bool] = bool
-    # These get the key of an evaluation as it starts, and when it is made.
+    # These get the key of an evaluation as it starts, and as it ends.
     on_start: Callable[[str], None] = _ignore
-    on_made: Callable[[str, Made], None] = _ignore
+    on_end: Callable[[str, EvaluationState], None] = _ignore
 
     def stop_if_cancelled(self) -> None:
         if self.is_cancelled():

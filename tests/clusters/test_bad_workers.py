@@ -20,7 +20,7 @@ from studyrunner import InputError
 from studyrunner._faults import RunError
 from studyrunner._progress import Progress
 from studyrunner.execution import _losses, _moves, _stalls
-from studyrunner.execution._worker_entry import ENTER, PROBE, check_versions
+from studyrunner.execution._worker_entry import ASK_VERSIONS, ENTER, check_versions
 from studyrunner.execution.clusters import jobqueue_cluster, read_cluster_file
 from studyrunner.workflow import local_workers
 
@@ -188,7 +188,7 @@ def test_the_workers_versions_are_recorded_and_kept(run):
 def test_another_python_gets_text_and_is_named():
     """Bytecode would crash it."""
     assert isinstance(ENTER, str)
-    program = f"import json, sys; sys.version_info = (3, 99); print(json.dumps(eval({PROBE!r}, {{}})))"
+    program = f"import json, sys; sys.version_info = (3, 99); print(json.dumps(eval({ASK_VERSIONS!r}, {{}})))"
     answer = subprocess.run([sys.executable, "-IS", "-c", program], capture_output=True, check=True).stdout
     with pytest.raises(RunError, match=r"at tcp://far has Python 3\.99"):
         check_versions("tcp://far", json.loads(answer))
