@@ -80,7 +80,7 @@ def run(
     """Run a study, or resume it, or extend it to a larger n."""
     from studyrunner._api import run_on
     from studyrunner._progress import Progress
-    from studyrunner.execution import clusters, keep_freed_memory
+    from studyrunner.execution import clusters
     from studyrunner.workflow import local_workers, spare_workers
 
     if sum(where is not None for where in (workers, scheduler, scheduler_file, cluster)) > 1:
@@ -104,6 +104,8 @@ def run(
         if workers or scheduler or scheduler_file or cluster:
             clusters.quiet_dask()
         else:
+            from studyrunner.execution import keep_freed_memory
+
             keep_freed_memory()  # This process may run the models itself.
         if scheduler_file:
             scheduler = clusters.scheduler_in(scheduler_file, progress.say)

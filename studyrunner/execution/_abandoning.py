@@ -1,7 +1,7 @@
 """Giving a shared worker's thread back when its task is cancelled, even if a user's function has hung.
 
 Python cannot end a thread. So the work is done by a second thread, which is left behind if it does not stop.
-One such thread serves all tasks of a worker's thread, since a model may hold things that belong to one thread.
+It serves all tasks of a worker's thread, since a model may hold things that belong to one thread.
 """
 
 import contextvars

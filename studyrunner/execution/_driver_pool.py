@@ -8,34 +8,108 @@ import os
 import pickle
 import queue
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Future
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
+from studyrunner._imports import importing
 from studyrunner._progress import Progress
 from studyrunner._words import duration
 from studyrunner.execution._abandoning import TaskThread
 from studyrunner.execution._job import Job, Task
+from studyrunner.execution._roster import WorkerLog, patience_for_results
 from studyrunner.execution._task_pool import CRASH_NOTICE, TICK, T, TaskPool
-from studyrunner.execution._when_needed import driver_threads
-from studyrunner.execution.clusters import available_cores
-from studyrunner.models import Supervision, close_isolated_processes
+from studyrunner.execution.clusters import Cluster, Connect, available_cores
+from studyrunner.models import (
+    Model,
+    Supervision,
+    close_isolated_processes,
+    isolated_processes_ready,
+    restoring_the_process,
+)
+from studyrunner.sampling import runs_per_sample
+from studyrunner.spec import Study
 
 if TYPE_CHECKING:
     from studyrunner.execution._pool import Pool
 
+# The driver's own share of a task soon limits what further child processes would add.
+_MOST_CHILDREN = 2
+_SURELY_LONG = 20_000_000  # runs, which take even the cheapest model longer than workers take to start
+
 # All of these are in seconds.
 _TRIAL = 0.5  # of work, before which its cost is mostly that of starting
 _WORKERS_START = 1.5
-_WITHOUT_RESULTS = 20.0  # after which the user is told; later reminders thin out
 _GRACE = 0.3  # in which a cancelled task ends its child process and stops by itself
 
 _THROUGH_A_CHILD = 0.6  # of a worker's speed
 _MOST_SLOWNESS = 4
-_USUAL_TASKS = 5  # times the longest so far is a stall
+
+
+@dataclass(frozen=True)
+class WhenNeeded:
+    """A `Connect` that may be put off. Until it is called, the driver does the work itself."""
+
+    connect: Connect
+
+    def __call__(self) -> AbstractContextManager[Cluster]:
+        return self.connect()
+
+
+def _begins_in_driver(connect: Connect, study: Study) -> bool:
+    if not isinstance(connect, WhenNeeded) or any(model.needs_workers for model in study.models):
+        return False
+    return study.cases * study.sampling.n * runs_per_sample(study) < _SURELY_LONG
+
+
+def _driver_threads(models: Collection[Model]) -> int:
+    """How many tasks the driver runs at once. Those of built-in methods would only wait for each other."""
+    if any(model.may_crash for model in models):
+        return min(available_cores(), _MOST_CHILDREN)
+    return 1
+
+
+def importing_meanwhile(connect: Connect, modules: Collection[str]) -> Connect:
+    """The same way to a cluster, on which a thread imports `modules` while the driver waits for workers.
+
+    While the driver does the work itself, an import would only take the interpreter from that.
+    """
+
+    @contextmanager
+    def connect_and_import() -> Iterator[Cluster]:
+        with connect() as cluster, importing(modules):
+            yield cluster
+
+    if isinstance(connect, WhenNeeded):
+        return WhenNeeded(connect_and_import)
+    return connect_and_import
+
+
+def head_start(connect: Connect, study: Study) -> AbstractContextManager[None]:
+    """Within this context, the child processes in which the driver will call users' code are starting."""
+    if _begins_in_driver(connect, study) and any(model.may_crash for model in study.models):
+        return isolated_processes_ready(_driver_threads(study.models))
+    return nullcontext()
+
+
+def open_pool(connect: Connect, job: Job, progress: Progress, log: WorkerLog, hold: ExitStack) -> TaskPool:
+    """A pool for the job, on the cluster that `connect` leads to. Closing `hold` gives the cluster back.
+
+    Where that is `WhenNeeded`, the work begins in this process if the study allows it.
+    """
+
+    def open_cluster(job: Job, hold: ExitStack) -> "Pool":
+        from studyrunner.execution._pool import Pool
+
+        return hold.enter_context(Pool(hold.enter_context(connect()), job, progress, log))
+
+    hold.enter_context(restoring_the_process())  # A caller's dask workers may be threads of this process.
+    if _begins_in_driver(connect, job.study):
+        return hold.enter_context(DriverPool(job, progress, open_cluster))
+    return open_cluster(job, hold)
 
 
 @dataclass
@@ -66,7 +140,7 @@ class DriverPool(TaskPool):
         self._hold = ExitStack()
         self._cores = available_cores()
         self._slowness = _slowness()
-        self.threads = driver_threads(job.study.models)
+        self.threads = _driver_threads(job.study.models)
         # The number of workers that would do as much. Calling a child process has its cost.
         self._speed = 1.0
         if any(model.may_crash for model in job.study.models):
@@ -156,7 +230,7 @@ class DriverPool(TaskPool):
             in_driver=True, isolated=self._has_crashed, is_cancelled=lambda: self._is_closed
         )
         result = thread.begin(partial(_timed, task, self._threads_job, supervision))
-        patience = max(_WITHOUT_RESULTS, _USUAL_TASKS * self._longest_task)
+        patience = patience_for_results(self._longest_task)
         self._running[thread] = _Running(task, supervision, time.monotonic(), result, patience)
         result.add_done_callback(lambda _: self.wake())
 

@@ -5,8 +5,8 @@ import pickle
 import queue
 import time
 import uuid
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections import Counter, deque
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, Self
 
@@ -16,19 +16,17 @@ from studyrunner._faults import RunError
 from studyrunner._progress import Progress
 from studyrunner._words import counted
 from studyrunner.execution._job import Job, Task
-from studyrunner.execution._losses import Attempt, Losses
-from studyrunner.execution._moves import Moves
-from studyrunner.execution._placement import Placement
-from studyrunner.execution._roster import Roster
-from studyrunner.execution._stalls import Stalls
+from studyrunner.execution._recovery import Attempt, Losses, Moves
+from studyrunner.execution._roster import Roster, Stalls, Worker, WorkerLog
 from studyrunner.execution._task_pool import CRASH_NOTICE, TICK, T, TaskPool
-from studyrunner.execution._worker import Order, Outcome
-from studyrunner.execution._worker_entry import ENTER, check_versions
-from studyrunner.execution._worker_log import WorkerLog
+from studyrunner.execution._worker import ENTER, Order, Outcome, check_versions
 from studyrunner.execution.clusters import Cluster, fetch_in_background
 from studyrunner.models import Moved, Supervision
 
 _LARGE_JOB = 500_000  # bytes; a larger one goes to each worker once, not with every task
+
+# A task that waits for this worker makes an adaptive cluster start its first one.
+_NOBODY = frozenset({"studyrunner-waits-for-a-worker"})
 
 
 class Pool(TaskPool):
@@ -225,3 +223,61 @@ class Pool(TaskPool):
 
 def _scheduler_lost() -> RunError:
     return RunError("the connection to the dask scheduler was lost, or it cancelled the work")
+
+
+class Placement:
+    """Which workers a task may go to. Mostly that is left to dask.
+
+    `cores` is what one task keeps busy. A worker's thread stands for one core of its machine or job.
+    """
+
+    def __init__(self, cluster: Cluster, roster: Roster, cores: int) -> None:
+        self._cluster = cluster
+        self._roster = roster
+        self._cores = cores
+
+    def tasks_at_once(self) -> int:
+        return sum(self._slots().values())
+
+    def most_cores(self) -> int:
+        """The most that one task can have."""
+        return max(self._threads().values(), default=0)
+
+    def allowed(self, attempt: Attempt, in_flight: Collection[Attempt]) -> frozenset[str] | None:
+        """The addresses of the workers for an attempt: None for any, and none while it has to wait."""
+        workers = self._roster.workers
+        if not workers:
+            return None if self._cores == 1 else _NOBODY
+        usable = self._roster.usable
+        if self._cores == 1 and not attempt.avoid and len(usable) == len(workers):
+            return None
+        slots = self._slots()
+        candidates = [worker for worker in usable if slots[self._share_of(worker)]]
+        # A fault is likelier to be shared by the workers of one host.
+        hosts = {workers[address].host for address in attempt.avoid & workers.keys()}
+        others = [worker for worker in candidates if worker.address not in attempt.avoid]
+        candidates = [worker for worker in others if worker.host not in hosts] or others or candidates
+        if self._cores == 1:
+            return frozenset(worker.address for worker in candidates)
+        tasks = Counter(address for each in in_flight for address in each.allowed or () if address in workers)
+        for address, count in tasks.items():
+            slots[self._share_of(workers[address])] -= count
+        free = [w for w in candidates if slots[self._share_of(w)] > 0 and tasks[w.address] < w.threads]
+        return frozenset(worker.address for worker in free[:1])
+
+    def _share_of(self, worker: Worker) -> str:
+        return self._cluster.job_of(worker.name) or worker.host
+
+    def _threads(self) -> Counter[str]:
+        threads: Counter[str] = Counter()
+        for worker in self._roster.usable:
+            threads[self._share_of(worker)] += worker.threads
+        return threads
+
+    def _slots(self) -> Counter[str]:
+        """How many tasks each machine or job can run at once. If all are too small, each runs one."""
+        threads = self._threads()
+        slots = Counter({share: count // self._cores for share, count in threads.items()})
+        if not slots.total():
+            return Counter(dict.fromkeys(threads, 1))
+        return slots

@@ -1,16 +1,18 @@
-"""The cluster's workers as the driver knows them, and which of them are to get no work."""
+"""The cluster's workers as the driver knows them, which are to get no work, and what is said of them."""
 
 import math
 import queue
 import threading
 import time
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from studyrunner._words import size_text
-from studyrunner.execution._worker_entry import ASK_VERSIONS, check_versions
+from studyrunner._faults import Doubt
+from studyrunner._words import counted, duration, listed, size_text
+from studyrunner.execution._worker import ASK_VERSIONS, check_versions
 from studyrunner.execution.clusters import Cluster
 
 # All of these are in seconds.
@@ -27,6 +29,15 @@ _NO_ONES_DATA = 1_000_000  # bytes
 
 # It takes a warning's code, what it is about, and its text.
 Warn = Callable[[str, str, str], None]
+
+# Both are in seconds. Later reminders thin out.
+_WITHOUT_WORKERS = 3.0
+_WITHOUT_RESULTS = 20.0
+_USUAL_TASKS = 5  # times the longest so far is a stall
+
+_MOST_HOSTS = 100  # that are named for one set of versions
+_MOST_WARNINGS = 10  # of one kind
+_CALCULATING = ("numpy", "scipy", "numba")
 
 
 @dataclass
@@ -179,3 +190,126 @@ class Roster:
                 f"the scheduler cannot reach the worker {worker} at {address} ({worker.unreachable}), so it "
                 "was set aside; check the firewall, and the worker's interface",
             )
+
+
+def patience_for_results(longest_task: float) -> float:
+    """The seconds without a result after which the user is told."""
+    return max(_WITHOUT_RESULTS, _USUAL_TASKS * longest_task)
+
+
+class Stalls:
+    """Says why nothing is finishing."""
+
+    def __init__(self, cluster: Cluster, roster: Roster, say: Callable[[str], None]) -> None:
+        self._cluster = cluster
+        self._roster = roster
+        self._say = say
+        self._longest_task = 0.0
+        self._had_workers = False
+        self._last_look = time.monotonic()
+        self._last_keys: set[str] = set()
+        self._begin_anew()
+
+    def task_ended(self, seconds: float) -> None:
+        self._longest_task = max(self._longest_task, seconds)
+        self._begin_anew()
+
+    def look(self, futures: Collection[Any]) -> None:
+        """`futures` are dask's, of the tasks in flight."""
+        has_workers = bool(self._roster.usable)
+        keys = {future.key for future in futures}
+        # The driver had work of its own, such as a fit, and nothing was under way meanwhile.
+        was_idle = time.monotonic() - self._last_look > _WITHOUT_WORKERS and not keys & self._last_keys
+        self._last_look = time.monotonic()
+        self._last_keys = keys
+        if has_workers != self._had_workers or (has_workers and (was_idle or not futures)):
+            self._had_workers = has_workers
+            self._begin_anew()
+        waited = time.monotonic() - self._since
+        if waited < self._patience:
+            return
+        self._patience += min(self._patience + 5, 300 if not has_workers else 3600)
+        if not has_workers:
+            self._say(f"No worker for {duration(waited)}: {self._why_no_worker()}")
+        elif self._longest_task:
+            self._say(f"warning: nothing has finished for {duration(waited)}: {self._cause(futures)}")
+        else:  # The first runs of a sound study may take hours.
+            self._say(f"Nothing has finished yet after {duration(waited)}: {self._cause(futures)}")
+
+    def _begin_anew(self) -> None:
+        self._since = time.monotonic()
+        self._patience = _WITHOUT_WORKERS
+        if self._had_workers:
+            self._patience = patience_for_results(self._longest_task)
+
+    def _why_no_worker(self) -> str:
+        workers = self._roster.workers.values()
+        if paused := [worker for worker in workers if worker.is_stuck]:
+            return f"paused for want of memory: {_named(paused)}"
+        if workers:
+            return f"set aside: {_named(workers)}"
+        return self._cluster.waiting_for()
+
+    def _cause(self, futures: Collection[Any]) -> str:
+        keys = {future.key for future in futures}
+        workers = self._roster.workers
+        busy = [
+            workers[address]
+            for address, running in self._cluster.client.processing().items()
+            if address in workers and keys.intersection(running)
+        ]
+        if silent := [worker for worker in busy if worker.is_silent]:
+            return (
+                f"no word from {_named(silent)}. A model may be holding Python's interpreter lock, "
+                "or the job is suspended, or the network is down"
+            )
+        if finished := [future for future in futures if future.done()]:
+            return f"the results of {counted(len(finished), 'task')} cannot be fetched from their workers"
+        if not busy:
+            return "the scheduler has started none of this study's tasks; the workers may have other work"
+        return f"work is under way on {_named(busy)}. If a model of yours can hang, give it a `timeout`"
+
+
+def _named(workers: Collection[Worker]) -> str:
+    return listed(map(str, workers), 3)
+
+
+@dataclass
+class WorkerLog:
+    """What the results keep about the workers: their libraries' versions, and what went wrong with them.
+
+    `versions` is as the manifest has it: an entry with `versions` and `hosts` for each set of versions.
+    """
+
+    versions: list[dict[str, Any]] = field(default_factory=list)
+    _warnings: dict[tuple[str, str], Doubt] = field(default_factory=dict)
+
+    def enter_versions(self, host: str, versions: Mapping[str, str]) -> None:
+        if not versions:
+            return
+        entry = next((entry for entry in self.versions if entry["versions"] == versions), None)
+        if entry is None:
+            self.versions.append({"versions": dict(versions), "hosts": [host]})
+        elif host not in entry["hosts"] and len(entry["hosts"]) < _MOST_HOSTS:
+            entry["hosts"].append(host)
+
+    def warn(self, code: str, about: str, text: str) -> bool:
+        """Keep a warning `about` a worker, and tell whether it is a new one."""
+        counts = Counter(code for code, _ in self._warnings)
+        if (code, about) in self._warnings or counts[code] >= _MOST_WARNINGS:
+            return False
+        self._warnings[code, about] = Doubt(text, code=code)
+        return True
+
+    def warnings(self) -> list[Doubt]:
+        return list(self._warnings.values())
+
+    def notes(self) -> list[Doubt]:
+        """A note for each library that calculates, if the workers had several versions of it."""
+        notes = []
+        for library in _CALCULATING:
+            found = sorted({entry["versions"].get(library) for entry in self.versions} - {None})
+            if len(found) > 1:
+                text = f"the workers had {library} {listed(found)}, which may differ in the last digits"
+                notes.append(Doubt(text, code="worker_versions"))
+        return notes

@@ -1,29 +1,69 @@
-"""A worker's side of a task."""
+"""A worker's side of a task: how it arrives, how it is run, and what goes back."""
 
+import ctypes
 import multiprocessing
 import os
 import pickle
 import platform
 import socket
+import sys
 import time
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache, partial
 from importlib import metadata
 from typing import Any
 
 from solvers.core import Array
-from studyrunner._faults import InputError
+from studyrunner._faults import InputError, RunError
+from studyrunner._version import __version__
 from studyrunner.execution._abandoning import call_until_cancelled
 from studyrunner.execution._job import Job, Task
-from studyrunner.execution._losses import resume_from_checkpoint
-from studyrunner.execution._memory import keep_freed_memory
-from studyrunner.execution.clusters import cancellation_check, memory_limit
-from studyrunner.models import Cancelled, FailureLog, History, Moved, Supervision, keep_isolated_processes_of
+from studyrunner.execution.clusters import cancellation_check, memory_limit, read_note, write_note
+from studyrunner.models import (
+    Cancelled,
+    EvaluationState,
+    FailureLog,
+    History,
+    Moved,
+    Supervision,
+    keep_isolated_processes_of,
+)
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pyarrow", "distributed")
+OUTSIDE_A_RUN = ""  # In a checkpoint, it stands for a run's key while no user's model is running.
 
 Controls = dict[str, dict[str, Array]]
+
+# This is all that dask sees of studyrunner. It travels as text, for the built-in `eval`, and takes only
+# bytes. So the scheduler needs no studyrunner, and a worker with another version, or none, can say so before
+# it tries to read a task. A pickled function would not do: its bytecode crashes another version of Python.
+_SOURCE = """
+def installed():
+    import sys
+    try:
+        from studyrunner._version import __version__ as version
+    except Exception:
+        version = None
+    return ["%d.%d" % sys.version_info[:2], version]
+
+def enter(expected, job, order):
+    if " ".join(map(str, installed())) != expected:
+        from distributed import get_worker
+        return [get_worker().address, installed()]
+    from studyrunner.execution._worker import perform
+    return perform(job, order)
+"""
+_PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
+
+# It gives the versions of Python and studyrunner.
+ASK_VERSIONS = f"exec({_SOURCE!r}, globals()) or installed()"
+# It takes `job` and `order`. It gives a pickled Outcome, or else the worker's address and versions.
+ENTER = f"exec({_SOURCE!r}, globals()) or enter({f'{_PYTHON} {__version__}'!r}, job, order)"
+
+# The numbers of glibc's options, from malloc.h.
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
 
 
 def this_process() -> tuple[str, int]:
@@ -82,7 +122,7 @@ def perform(pickled_job: bytes, pickled_order: bytes) -> bytes:
     outcome = Outcome(get_worker().address, socket.gethostname())
     began = time.perf_counter()
     if order.checkpoint:
-        resume_from_checkpoint(order.checkpoint, supervision, is_first=not state.has_worked)
+        _resume_from_checkpoint(order.checkpoint, supervision, is_first=not state.has_worked)
     work = partial(_run, order, state.job)
     try:
         outcome.result = call_until_cancelled(work, supervision.is_cancelled) if order.is_shared else work()
@@ -105,6 +145,30 @@ def perform(pickled_job: bytes, pickled_order: bytes) -> bytes:
 def _run(order: Order, job: Job) -> Any:
     keep_isolated_processes_of(job.token)
     return order.task.run(job, order.supervision)
+
+
+def _resume_from_checkpoint(name: str, supervision: Supervision, *, is_first: bool) -> None:
+    """On a worker, take up a task's checkpoint and have `supervision` add to it.
+
+    `is_first` tells that the worker has done nothing else yet.
+    """
+    write = write_note(name)
+
+    def on_start(key: str) -> None:
+        write(["started"], [key, is_first])
+
+    def on_end(key: str, state: EvaluationState) -> None:
+        write(["ended", key], pickle.dumps(replace(state, runs=replace(state.runs, kept={}))))
+
+    with suppress(OSError):  # dask may have moved the task here without the driver's knowledge
+        supervision.history.evaluations |= evaluations_in(read_note(name) or {})
+    supervision.on_start = on_start
+    supervision.on_end = on_end
+    on_start(OUTSIDE_A_RUN)
+
+
+def evaluations_in(checkpoint: dict[str, Any]) -> dict[str, EvaluationState]:
+    return {key: pickle.loads(state) for key, state in checkpoint.get("ended", {}).items()}
 
 
 @lru_cache(maxsize=2)
@@ -137,3 +201,31 @@ def _prepare_process() -> None:
     if multiprocessing.parent_process() is not None:
         process.daemon = False
         multiprocessing.set_start_method(None, force=True)
+
+
+def check_versions(address: str, installed: Any) -> None:
+    """Raise RunError unless what ASK_VERSIONS gave on a worker is what the driver has."""
+    python, version = installed
+    if python != _PYTHON:
+        found = f"Python {python}, and the driver has {_PYTHON}"
+    elif version is None:
+        found = f"no studyrunner that its Python can import, and the driver has {__version__}"
+    elif version != __version__:
+        found = f"studyrunner {version}, and the driver has {__version__}"
+    else:
+        return
+    raise RunError(
+        f"the worker at {address} has {found}; install the same version, on the same Python, on every worker"
+    )
+
+
+def keep_freed_memory() -> None:
+    """Keep glibc from giving freed memory back at once, as it does under dask. That slows NumPy loops.
+
+    It cannot be undone, since glibc then stops adapting its thresholds. So it is only for a process of our
+    own or a worker's, and never for one that has called us as a library.
+    """
+    if sys.platform == "linux":
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, 128 << 20)
+            ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 32 << 20)

@@ -1,5 +1,6 @@
 from ._built_in import BuiltInModel
 from ._calls import Cancelled, EvaluationState, FailureLog, History, Moved, Supervision
+from ._command import PLACEHOLDER, Command
 from ._command_model import CommandModel
 from ._fit import (
     CHAOS,
@@ -18,7 +19,7 @@ from ._limit import Bound, Limit, default_limit_name
 from ._model import Model
 from ._outputs import Layout, ModelOutput, Outputs, name_fault, output_name_fault
 from ._processes import one_thread_environment, python_command, restoring_the_process
-from ._programs import PLACEHOLDER, Command, Function, digest, parse_python
+from ._python import Function, digest, parse_python
 from ._python_model import PythonModel
 from ._readings import PLAN, POSITION, TIME, NotObservable, Observable, Probe
 from ._runs import Runs

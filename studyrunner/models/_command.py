@@ -1,4 +1,4 @@
-"""One run of a user's program, in a folder of its own."""
+"""A user's program, and one run of it in a folder of its own."""
 
 import json
 import os
@@ -9,14 +9,16 @@ import tempfile
 import threading
 import time
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from studyrunner._words import shown
 from studyrunner.models._calls import RunFailed, Supervision, ending
 from studyrunner.models._processes import THREAD_VARIABLES, ProcessGroup
-from studyrunner.models._programs import PLACEHOLDER, Command
 from studyrunner.models._python import as_numbers, write_files
+
+PLACEHOLDER = r"\{\{[ \t]*([^\s{}]+)[ \t]*\}\}"
 
 _KEPT_BYTES = 20_000_000  # of one failed run
 _KEPT_LOG_BYTES = 1_000_000
@@ -25,6 +27,20 @@ _ENDING_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 
 # Another thread's fork would hold a program that is being written open, and so keep it from starting.
 _starting = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Command:
+    """A user's program. `files` and `templates` are by their path in a run's folder."""
+
+    arguments: tuple[str, ...]
+    files: Mapping[str, bytes]
+    templates: Mapping[str, bytes]
+    result: str
+    timeout: float | None
+    retries: int
+    keep_failed: int
+    cores: int | None = None  # of one run, if the study says
 
 
 def run_command(

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from studyrunner.models._calls import Supervision
-from studyrunner.models._command import run_command
+from studyrunner.models._command import Command, run_command
 from studyrunner.models._model import Description
-from studyrunner.models._programs import Command, digest, file_digests
+from studyrunner.models._python import digest, file_digests
 from studyrunner.models._user_model import Caller, UserModel
 
 

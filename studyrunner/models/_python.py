@@ -1,5 +1,7 @@
-"""Loading and calling a user's Python function."""
+"""A user's Python function: what identifies its files, and loading and calling it."""
 
+import ast
+import hashlib
 import importlib
 import shutil
 import sys
@@ -8,8 +10,11 @@ import threading
 import traceback
 import types
 import unicodedata
+import warnings
 import weakref
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,9 +24,44 @@ import numpy as np
 from studyrunner._faults import InputError
 from studyrunner.models._calls import RunFailed
 from studyrunner.models._processes import undo_afterwards
-from studyrunner.models._programs import Function
 
 Call = Callable[[Mapping[str, Any]], dict[str | None, Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Function:
+    """A user's Python function. `files` are by their path from the folder that holds `file`."""
+
+    file: str
+    name: str
+    vectorized: bool
+    files: Mapping[str, bytes]
+    folder: str | None
+    timeout: float | None = None  # seconds, for one call
+
+
+def parse_python(content: bytes) -> ast.Module:
+    """The syntax tree of a user's file, without Python's warnings about it."""
+    with warnings.catch_warnings(action="ignore"):
+        return ast.parse(content)
+
+
+def digest(content: bytes) -> str:
+    """What stands for long content in a study's identity."""
+    return "sha256:" + hashlib.sha256(content).hexdigest()
+
+
+def file_digests(files: Mapping[str, bytes]) -> dict[str, str]:
+    """A digest of each file, by name. The comments and layout of Python code do not count."""
+    return {name: _file_digest(name, content) for name, content in files.items()}
+
+
+def _file_digest(name: str, content: bytes) -> str:
+    if name.endswith(".py"):
+        with suppress(SyntaxError, ValueError, RecursionError):
+            return digest(ast.unparse(parse_python(content)).encode())
+    return digest(content)
+
 
 _lock = threading.Lock()
 # Loaded anew for each run, as a worker outlives studies and the module may read data when it is imported.

@@ -9,8 +9,7 @@ from studyrunner.models._inputs import Values
 from studyrunner.models._isolated_process import close_isolated_processes, isolated_call
 from studyrunner.models._model import Description
 from studyrunner.models._outputs import Outputs
-from studyrunner.models._programs import Function, file_digests
-from studyrunner.models._python import caller
+from studyrunner.models._python import Function, caller, file_digests
 from studyrunner.models._runs import Runs
 from studyrunner.models._user_model import Caller, UserModel
 

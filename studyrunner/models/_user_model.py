@@ -13,8 +13,7 @@ import numpy as np
 from solvers.core import POSITIVE, Array, Number
 from studyrunner._faults import InputError
 from studyrunner._words import listed
-from studyrunner.models._attempts import Attempts, Failures, Rows
-from studyrunner.models._calls import RunFailed, Supervision
+from studyrunner.models._calls import Attempts, Failures, Rows, RunFailed, Supervision
 from studyrunner.models._inputs import Values
 from studyrunner.models._model import Model
 from studyrunner.models._outputs import Outputs, output_name_fault

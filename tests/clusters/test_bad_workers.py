@@ -19,8 +19,8 @@ import studyrunner
 from studyrunner import InputError
 from studyrunner._faults import RunError
 from studyrunner._progress import Progress
-from studyrunner.execution import _losses, _moves, _stalls
-from studyrunner.execution._worker_entry import ASK_VERSIONS, ENTER, check_versions
+from studyrunner.execution import _recovery, _roster
+from studyrunner.execution._worker import ASK_VERSIONS, ENTER, check_versions
 from studyrunner.execution.clusters import jobqueue_cluster, read_cluster_file
 from studyrunner.workflow import local_workers
 
@@ -87,7 +87,7 @@ def test_retries_go_to_another_worker(run, tmp_path):
 
 
 def test_a_licence_that_is_gone_everywhere_stops_the_run(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(_moves, "_ALL_UNFIT", 0)
+    monkeypatch.setattr(_recovery, "_ALL_UNFIT", 0)
     script = f"""echo >> {tmp_path}/calls
 [ $(wc -l < {tmp_path}/calls) -gt 8 ] && [ ! -e {tmp_path}/mended ] && echo no licence >&2 && exit 1"""
     with pytest.raises(RunError, match=r"no longer runs on any worker.*no licence"):
@@ -97,7 +97,7 @@ def test_a_licence_that_is_gone_everywhere_stops_the_run(run, tmp_path, monkeypa
 
 
 def test_a_run_that_kills_every_worker_fails_alone(run, monkeypatch):
-    monkeypatch.setattr(_losses, "_BLAME_FOR_A_RUN", 1)
+    monkeypatch.setattr(_recovery, "_BLAME_FOR_A_RUN", 1)
     study = command_study("case $0 in 0.[0-4]*) kill -9 $PPID; sleep 60; esac", 2)
     samples = run(study, client=None, workers=1).samples().sort_values("a")
     assert "killed its worker" in samples.m__status.iloc[0] and samples.m__status.iloc[1] == "ok"
@@ -128,8 +128,8 @@ def f(a):
 
 
 def test_a_stall_is_said_with_its_cause(run, monkeypatch, capsys):
-    monkeypatch.setattr(_stalls, "_WITHOUT_RESULTS", 0.5)
-    monkeypatch.setattr(_stalls, "_USUAL_TASKS", 0)
+    monkeypatch.setattr(_roster, "_WITHOUT_RESULTS", 0.5)
+    monkeypatch.setattr(_roster, "_USUAL_TASKS", 0)
     run(command_study("case $0 in 0.[0-4]*) sleep 3; esac", 2), progress=True)
     assert "work is under way on 'tcp://127.0.0.1" in capsys.readouterr().err
 

@@ -13,10 +13,10 @@ from studyrunner import load_study
 from studyrunner._api import run_on
 from studyrunner._faults import RunError
 from studyrunner._progress import Progress
-from studyrunner.execution import _losses
+from studyrunner.execution import _recovery
 from studyrunner.execution.clusters import _queue, jobqueue_cluster, read_cluster_file
-from studyrunner.execution.clusters._jobqueue import _queue_options
-from studyrunner.execution.clusters._queue_listing import job_states
+from studyrunner.execution.clusters._cluster_file import _queue_options
+from studyrunner.execution.clusters._queue import job_states
 
 NO_INDICES = {"sensitivity": {"method": "none"}}
 
@@ -43,14 +43,14 @@ def run_in_queue(pbs, tmp_path, monkeypatch):
 
 def test_walltimes_are_not_the_samples_fault(run_in_queue, pbs, tmp_path, monkeypatch):
     """Each job ends during its second run, and a sample has four. They are too quick for the journal."""
-    monkeypatch.setattr(_losses, "_BLAME_FOR_A_RUN", 1)
+    monkeypatch.setattr(_recovery, "_BLAME_FOR_A_RUN", 1)
     (tmp_path / "solver.sh").write_text(f"""job=$(tail -n 1 {pbs.folder}/jobs)
 [ -e {tmp_path}/used.$job ] && kill -s KILL -- -$job && sleep 60
 touch {tmp_path}/used.$job; echo $1 $2 >> {tmp_path}/calls; echo "{{\\"y\\": $1}}" > out.json""")
     model = {"method": "command", "command": ["bash", "solver.sh", "{{a}}", "{{b}}"], "files": ["solver.sh"]}
     model |= {"inputs": {"a": "a", "b": "b"}, "result": "out.json"}
     study = {"parameters": {"a": UNIT, "b": UNIT}, "models": {"m": model}, "sampling": {"n": 2}}
-    monkeypatch.setattr(_losses, "_BLAME_FROM_A_USED_WORKER", 0.5)
+    monkeypatch.setattr(_recovery, "_BLAME_FROM_A_USED_WORKER", 0.5)
     results = run_in_queue(study, nanny=False)
     assert results.manifest["counts"]["failed"] == 0 and results.samples().m__y.equals(results.samples().a)
     assert len(pbs.lines("jobs")) >= 8

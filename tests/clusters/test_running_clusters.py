@@ -9,8 +9,7 @@ from distributed import Security
 from studies import ISHIGAMI_PARAMETERS, ROOT, assert_same_results, cli, own, started, wait_for
 
 from studyrunner import InputError, open_results
-from studyrunner.execution.clusters._cluster_file import read_cluster_file
-from studyrunner.execution.clusters._jobqueue import _queue_options
+from studyrunner.execution.clusters._cluster_file import _queue_options, read_cluster_file
 
 TUNNEL = ROOT / "configs/tunnel.yaml"
 LOOPBACK = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0")

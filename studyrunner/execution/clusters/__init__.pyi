@@ -1,5 +1,5 @@
 from ._cluster import Certificates, Cluster, Connect, given_cluster, quiet_dask, running_cluster, scheduler_in
-from ._cluster_file import read_cluster_file
+from ._cluster_file import jobqueue_cluster, read_cluster_file
 from ._dask_internals import (
     cancellation_check,
     fetch_in_background,
@@ -8,7 +8,6 @@ from ._dask_internals import (
     write_note,
 )
 from ._embedded import Workers, available_cores
-from ._jobqueue import jobqueue_cluster
 
 __all__ = [
     "Certificates",

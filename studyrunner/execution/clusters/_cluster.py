@@ -12,6 +12,16 @@ from typing import Any
 
 from studyrunner._faults import InputError, RunError
 
+LOOPBACK = "127.0.0.1"
+DASHBOARD = f"{LOOPBACK}:0"
+# These are for every scheduler that we start.
+SCHEDULER_SETTINGS = {
+    # The driver hears of every death, and judges itself whose fault it was.
+    "distributed.scheduler.allowed-failures": 0,
+    # A solver may hold the interpreter for an hour. TCP's keepalive still finds a node that is gone.
+    "distributed.scheduler.worker-ttl": None,
+}
+
 _CONNECT_SECONDS = 20
 
 

@@ -4,8 +4,7 @@ An upgrade may take any of it away. tests/execution/test_dask_internals.py then 
 file to mend.
 """
 
-import asyncio
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Coroutine
 from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -60,7 +59,7 @@ def _ask_scheduler(worker: Any, operation: str, **arguments: Any) -> Any:
     async def ask() -> Any:
         return await getattr(worker.scheduler, operation)(**arguments)
 
-    return asyncio.run_coroutine_threadsafe(ask(), worker.loop.asyncio_loop).result(timeout=60)
+    return _begin(ask(), worker).result(timeout=60)
 
 
 def fetch_in_background(client: Any, future: Any) -> Future[Any]:
@@ -72,7 +71,14 @@ def fetch_in_background(client: Any, future: Any) -> Future[Any]:
     async def fetch() -> Any:
         return await client.gather(future, asynchronous=True)
 
-    return asyncio.run_coroutine_threadsafe(fetch(), client.loop.asyncio_loop)
+    return _begin(fetch(), client)
+
+
+def _begin(coroutine: Coroutine[Any, Any, Any], owner: Any) -> Future[Any]:
+    """Run a coroutine on the event loop of a client or a worker."""
+    import asyncio  # A study that needs no workers is spared its import.
+
+    return asyncio.run_coroutine_threadsafe(coroutine, owner.loop.asyncio_loop)
 
 
 class ConnectedWorker(NamedTuple):

@@ -19,10 +19,15 @@ from importlib import import_module
 from typing import BinaryIO, Self
 
 from studyrunner._faults import RunError
-from studyrunner.execution.clusters._cluster import Cluster, quiet_dask
+from studyrunner.execution.clusters._cluster import (
+    DASHBOARD,
+    LOOPBACK,
+    SCHEDULER_SETTINGS,
+    Cluster,
+    quiet_dask,
+)
 from studyrunner.models import one_thread_environment, python_command
 
-LOOPBACK = "127.0.0.1"
 _CANNOT_START = 78
 
 _settings_lock = threading.Lock()
@@ -65,9 +70,7 @@ class Workers:
         from distributed import Client, LocalCluster
 
         settings: dict[str, object] = {
-            # The driver narrows a crash down itself, and a solver may hold the interpreter for an hour.
-            "distributed.scheduler.allowed-failures": 0,
-            "distributed.scheduler.worker-ttl": None,
+            **SCHEDULER_SETTINGS,
             "distributed.scheduler.http.routes": [],
             "distributed.worker.profile.enabled": False,
         }
@@ -78,12 +81,12 @@ class Workers:
                 host=LOOPBACK,
                 scheduler_port=0,
                 silence_logs=logging.CRITICAL,
-                dashboard_address=f"{LOOPBACK}:0",
+                dashboard_address=DASHBOARD,
                 scheduler_kwargs={"dashboard": False},
             )
         with (
-            tempfile.TemporaryDirectory(prefix="studyrunner-", ignore_cleanup_errors=True) as scratch,
             cluster,
+            tempfile.TemporaryDirectory(prefix="studyrunner-", ignore_cleanup_errors=True) as scratch,
         ):
             self._address_line = f"{cluster.scheduler_address} {scratch}\n".encode()
             for process in self._processes:
@@ -161,7 +164,7 @@ def main(*preload: str) -> None:
         sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
 
         async def serve() -> None:
-            options = {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0", "local_directory": scratch}
+            options = {"host": LOOPBACK, "dashboard_address": DASHBOARD, "local_directory": scratch}
             async with Worker(address, nthreads=1, memory_limit=0, **options) as worker:  # type: ignore[arg-type]
                 await worker.finished()
 

@@ -4,16 +4,18 @@ dask-jobqueue submits and cancels jobs, but does not replace one that ends.
 """
 
 import math
+import os
+import re
+import subprocess
 import time
 from collections import deque
+from collections.abc import Sequence
 from typing import Any
 
 from studyrunner._faults import RunError
 from studyrunner._words import counted
 from studyrunner.execution.clusters._cluster import Cluster
-from studyrunner.execution.clusters._cluster_file import ClusterFile
 from studyrunner.execution.clusters._dask_internals import QueueJobs
-from studyrunner.execution.clusters._queue_listing import job_states
 
 _WORK_FOR_A_JOB = 10.0  # seconds of it, for each thread, are worth asking for one more
 _IDLE = 30.0  # seconds after which an adaptive cluster gives a job back
@@ -23,14 +25,27 @@ _FIRST_PATIENCE = 30.0  # seconds for a job to connect, if the queue cannot be a
 _LONGEST_REFUSAL = 3600.0  # seconds for which a queue may take no job, with none left
 _MOST_FAILED_STARTS = 3  # in a row, for each job of the cluster
 
+# For each queue but Slurm: the column that has the state, and the states of a job that is over.
+_COLUMNS = {
+    "pbs": (4, {"C", "F", "X"}),
+    "sge": (4, {"Eqw"}),
+    "lsf": (2, {"DONE", "EXIT", "ZOMBI"}),
+}
+# A listing has then failed only because jobs are gone.
+_GONE = re.compile(r"unknown job|job has finished|no unfinished job|is not found", re.IGNORECASE)
+
 
 class QueueCluster(Cluster):
+    """It has from `fewest` to `most` jobs. `name` is the queue's in messages, such as PBS."""
+
     is_shared = False
 
-    def __init__(self, client: Any, jobs: QueueJobs, file: ClusterFile) -> None:
+    def __init__(self, client: Any, jobs: QueueJobs, name: str, fewest: int, most: int) -> None:
         super().__init__(client)
         self._jobs = jobs
-        self._file = file
+        self._name = name
+        self._fewest = fewest
+        self._most = most
         self._threads_per_job = jobs.threads_per_job
         self._logs = jobs.log_directory or "the folder that this was started in"
         self._last_seen: dict[str, float] = {}  # when each job last had a worker
@@ -62,8 +77,8 @@ class QueueCluster(Cluster):
         self._note_workers(now)
         ended = [job for job in self._jobs.names() if now - self._last_seen.get(job, now) > _RESTART]
         ended += self._ended_unseen(now)
-        wanted = self._file.most
-        if self._file.fewest < self._file.most:
+        wanted = self._most
+        if self._fewest < self._most:
             wanted, ended = self._adapted(seconds_left, threads_taken, ended, now)
         if ended or wanted != len(self._jobs.names()):
             self._resize(wanted, ended)
@@ -79,8 +94,7 @@ class QueueCluster(Cluster):
             return f"the queue takes no job just now, and will be asked again: {self._refusal}"
         self._ask_queue()
         jobs = ", ".join(f"{job_id} {self._states.get(job_id, '')}".strip() for job_id in ids[:5])
-        queue = self._file.cluster_class.__name__.removesuffix("Cluster")
-        count = counted(len(ids), f"{queue} job")
+        count = counted(len(ids), f"{self._name} job")
         return f"waiting for {count} to start and connect ({jobs}); logs are in {self._logs}"
 
     def _note_workers(self, now: float) -> None:
@@ -102,13 +116,13 @@ class QueueCluster(Cluster):
     ) -> tuple[int, list[str]]:
         """How many jobs the work that is left is worth, and which jobs to end, the idle ones included."""
         jobs = self._jobs.names()
-        enough = min(math.ceil(seconds_left / (_WORK_FOR_A_JOB * self._threads_per_job)), self._file.most)
+        enough = min(math.ceil(seconds_left / (_WORK_FOR_A_JOB * self._threads_per_job)), self._most)
         is_all_handed_out = threads_taken < sum(worker.threads for worker in self._jobs.workers())
         if is_all_handed_out:
             enough = 0
             ended = ended + [job for job in jobs if now - self._last_busy.get(job, now) > _IDLE]
         kept = [job for job in jobs if job not in ended]
-        wanted = max(enough, len(kept), self._file.fewest, 1)
+        wanted = max(enough, len(kept), self._fewest, 1)
         # An idle job is spared if it would only have to be asked for again.
         spared = [job for job in ended if self._last_seen.get(job) == now][: wanted - len(kept)]
         return wanted, [job for job in ended if job not in spared]
@@ -166,3 +180,34 @@ class QueueCluster(Cluster):
         self._states = states
         self._has_answered = True
         return True
+
+
+def job_states(queue: str, ids: Sequence[str]) -> dict[str, str] | None:
+    """The state of each job that waits or runs, by its id. It is None if the queue gives no answer."""
+    command = {
+        "slurm": ["squeue", "--noheader", f"--user={os.getuid()}", "--format=%i %T (%r)"],
+        "pbs": ["qstat", *ids],  # Without ids it lists everybody's.
+        "sge": ["qstat"],
+        "lsf": ["bjobs"],
+    }.get(queue)
+    if command is None:
+        return None
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=20)
+    except (OSError, subprocess.SubprocessError):
+        return None
+    if done.returncode and not _GONE.search(done.stderr + done.stdout):
+        return None
+    states = {}
+    for line in done.stdout.splitlines():
+        words = line.split()
+        if not words or not (job_id := re.match(r"\d+", words[0])):
+            continue  # a heading, or a further host of the job above
+        if queue == "slurm":
+            states[words[0]] = " ".join(words[1:]).removesuffix(" (None)")
+            continue
+        column, over = _COLUMNS[queue]
+        state = words[column] if len(words) > column else ""
+        if state not in over:
+            states[job_id[0]] = state
+    return states
