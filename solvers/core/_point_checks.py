@@ -27,7 +27,7 @@ _GAPS_TRIED = 4
 _MOST_PAIRED = 200
 
 # A wall's strain is found again with this many times the stations, and should then change by less than this.
-_FINER = 4
+_FINER_STATIONS = 4
 _MOST_CHANGE = 0.05
 # No error matters in a strain this far below the first category.
 _SLIGHT_STRAIN = CATEGORY_STRAINS[0] / 5
@@ -158,7 +158,7 @@ def station_cautions(trial: Trial) -> Iterator[Remark]:
         return
     walls = trial.typical["walls"]
     counts = [wall.get("stations", STATIONS.default) for wall in walls]
-    more = [min(_FINER * (count - 1) + 1, STATIONS.high) for count in counts]
+    more = [min(_FINER_STATIONS * (count - 1) + 1, STATIONS.high) for count in counts]
     finer_walls = [{**wall, "stations": count} for wall, count in zip(walls, more, strict=True)]
     coarse = trial.found["wall_strain"]
     fine = trial.solve(walls=finer_walls, points=None, frames=None)["wall_strain"]

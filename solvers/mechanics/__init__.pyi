@@ -1,5 +1,5 @@
 from ._arrays import MM_PER_M, Array, Mask, Pick, Value, clip, everywhere, ordered_sum, stack
-from ._beam import CATEGORY_STRAINS, beam_strains, damage_category, tensile_strain
+from ._beam import CATEGORY_STRAINS, STRAIGHT, beam_strains, damage_category, find_zones, tensile_strain
 from ._boussinesq import (
     TINY_LENGTH,
     circle_influence,
@@ -20,7 +20,6 @@ from ._gaussian_field import (
 from ._quadrature import Panel, lattice_panels, scalar_if_shared
 from ._trough import Curve, Trough, avershin_curve, gauss_curve, movement_along, share_at_face, trough_profile
 from ._wedge import Wedge, stress_integrals
-from ._zones import STRAIGHT, find_zones
 
 __all__ = [
     "CATEGORY_STRAINS",

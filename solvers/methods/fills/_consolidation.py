@@ -62,7 +62,7 @@ _IN_TIME = ("consolidation_coefficient", "drainage", "secondary_index")
 _FINISHED = 3.0
 # Creep is doubted at a point where the loads themselves cause less than this share of it.
 _LEAST_LOADED_SHARE = 0.5
-_NOTABLE = 0.05
+_NOTABLE_CREEP = 0.05
 
 _PROPERTIES = {**WEIGHT_PROPERTIES, **CLAY_PROPERTIES}
 _TIME = declare_time("Time since loading; the final Se + Sc if left out")
@@ -309,7 +309,7 @@ def _dropped_flow(layers: Sequence[Layer], is_timed: bool) -> Iterator[Remark]:
 
 def _creep_without_load(trial: Trial, clays: list[Layer]) -> Iterator[Remark]:
     creep, profile = trial.found["secondary"], trial.found["profile"]
-    if not creep > max(_NOTABLE * np.abs(profile).max(), 1.0):
+    if not creep > max(_NOTABLE_CREEP * np.abs(profile).max(), 1.0):
         return
     paths = [layer.path("secondary_index") for layer in clays if "secondary_index" in layer]
     loaded = trial.solve_with(dict.fromkeys(paths))["profile"]

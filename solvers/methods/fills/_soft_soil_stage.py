@@ -15,6 +15,7 @@ import numpy as np
 from solvers.mechanics import Array
 from solvers.methods.fills._soft_soil_compiler import compiled, inlined, merged
 
+# These serve `_exp` and `_ln`.
 _LN2 = math.log(2)
 _MANTISSA_BITS = 52
 # Adding this rounds a float to a whole number, which then stands in the lowest bits of the sum.

@@ -72,7 +72,7 @@ _STRENGTH_WET = 0.2
 
 # Stages are meant to lower the settlement somewhat, since that is the source's procedure.
 _NOTABLE_FOR_STAGES = 0.2
-_NOTABLE = 0.05
+_NOTABLE_FOR_CLASS = 0.05
 
 _PROPERTIES = {
     **WEIGHT_PROPERTIES,
@@ -397,7 +397,7 @@ def _class_across_water(trial: Trial) -> Iterator[Remark]:
         layers[layer.position : layer.position + 1] = [dry, wet]
         whole = trial.solve(sublayers=None)["settlement"]
         split = trial.solve(ground=trial.ground_with(layers), sublayers=None)["settlement"]
-        if abs(split - whole) > _NOTABLE * split:
+        if abs(split - whole) > _NOTABLE_FOR_CLASS * split:
             yield Remark(
                 layer.path("soil_class"),
                 f"the water table lies inside {layer}, whose class has m = {_STRENGTH_DRY:g} above it and "
