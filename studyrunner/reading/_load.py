@@ -10,13 +10,9 @@ from typing import Any
 
 from studyrunner import _caps
 from studyrunner._faults import Fault, InputError
-from studyrunner.reading import _format
-from studyrunner.reading._bare_numbers import warn_of_bare_numbers
-from studyrunner.reading._field_checks import check_fields
+from studyrunner.reading._checks import CHECKS
 from studyrunner.reading._rules import CURRENT_RULES, EDITION, Rules
-from studyrunner.reading._trial import try_models
-from studyrunner.reading._wall_limits import check_wall_limits
-from studyrunner.reading.sections import SECTIONS, Draft, place_fields
+from studyrunner.reading.sections import SECTION_KEYS, Draft, read_sections
 from studyrunner.reading.values import Document, Files, Reader, UnreadableFile, in_order, read_file
 from studyrunner.spec import Study, fingerprint
 
@@ -63,7 +59,7 @@ def saved_study(
         raise InputError(Fault("this study was saved by a later version; upgrade studyrunner", file))
     document = Document(source, file, Rules(edition, is_saved=True))
     try:
-        draft = _read_sections(document, Files(None, files), n, seed)
+        draft = _drafted(document, Files(None, files), n, seed)
         study = _finished(draft, _assembled(draft, source))
         if not document.set_aside or fingerprint(study) == ran_as:
             return study
@@ -92,23 +88,21 @@ def _as_json(study: Mapping[str, Any]) -> bytes:
 
 def _read(source: bytes, file: str | None, files: Files, n: int | None, seed: int | None) -> Study:
     document = Document(source, file, CURRENT_RULES)
-    draft = _read_sections(document, files, n, seed)
+    draft = _drafted(document, files, n, seed)
     study = _assembled(draft, source)
     for check in CHECKS:
         check(draft, study)
     return _finished(draft, study)
 
 
-def _read_sections(document: Document, files: Files, n: int | None, seed: int | None) -> Draft:
+def _drafted(document: Document, files: Files, n: int | None, seed: int | None) -> Draft:
     reader = Reader(document, files)
-    typed = reader.mapping(document.data, (), _format.SECTIONS, ["models"])
+    typed = reader.mapping(document.data, (), SECTION_KEYS, ["models"])
     if typed is None:
         raise InputError(document.errors)
     given = {key: value for key, value in typed.items() if value is not None or key == "models"}
     draft = Draft(reader, given, {"n": n, "seed": seed})
-    for section in SECTIONS:
-        section.read(draft)
-    place_fields(draft)
+    read_sections(draft)
     return draft
 
 
@@ -119,7 +113,7 @@ def _assembled(draft: Draft, source: bytes) -> Study:
         warnings=(),
         source=source,
         file=document.file,
-        places={key: document.fault((key,), "") for key in _format.SECTIONS},
+        places={key: document.fault((key,), "") for key in SECTION_KEYS},
         files=draft.reader.files.contents,
         parameters={},
         **draft.parts,
@@ -137,14 +131,3 @@ def _finished(draft: Draft, study: Study) -> Study:
     own = {name: parameters.pop(name) for name in [*observations.uncertain, *observations.fixed]}
     study = replace(study, observations=replace(observations, parameters=own))
     return replace(study, parameters=parameters, warnings=tuple(in_order(document.warnings)))
-
-
-def _warn_of_unread(draft: Draft, study: Study) -> None:
-    if draft.all_models_read and not draft.reader.document.errors:
-        read_by_models = frozenset().union(*(model.reads for model in study.models))
-        own = study.observations
-        draft.value_reader.parameters.warn_of_unread(read_by_models.union(own.reads, own.fixed))
-
-
-# These judge a study that has been read, and change nothing in it. A saved study is spared them.
-CHECKS = (check_fields, try_models, check_wall_limits, warn_of_bare_numbers, _warn_of_unread)

@@ -3,7 +3,7 @@
 A results folder keeps the study's own text and files, and they are read again whenever it is opened. That
 must always succeed, and always give the study that ran. So a change to the reader is one of two kinds:
 
-* It refuses more. Then it is a check in `_load.CHECKS`, or it asks `Document.rejects` or `Source.reject`.
+* It refuses more. Then it is a check in `_checks.CHECKS`, or it asks `Document.rejects` or `Source.reject`.
   None of these applies to a saved study, which was judged before it ran.
 * It gives the same text another meaning, such as a row left out or a unit taken from a header. Then EDITION
   is raised, once in a release, and the new reading stands under `if rules.edition >= ...`. An old folder

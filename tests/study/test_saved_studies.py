@@ -9,7 +9,8 @@ from studies import ROOT
 
 from solvers.core import Method, Range, Remark
 from studyrunner import InputError, _caps, load_study, open_results
-from studyrunner.reading import EDITION, _load, _rules, _statistics, saved_study
+from studyrunner.reading import EDITION, _load, _rules, saved_study
+from studyrunner.reading.sections import _statistics
 from studyrunner.reading.tables import _table, read_table
 from studyrunner.reading.values import ValueReader
 from studyrunner.spec import changes, fingerprint
@@ -47,13 +48,13 @@ def fewer_models(monkeypatch):
 
 
 def a_cross_check_that_forgets_saved_studies(monkeypatch):
-    read = _statistics.read_reliability
+    read = _statistics._reliability
 
     def stricter(value_reader, *arguments, **options):
         value_reader.reader.error(("reliability",), "FORM does not suit this study")
         return read(value_reader, *arguments, **options)
 
-    monkeypatch.setattr(_statistics, "read_reliability", stricter)
+    monkeypatch.setattr(_statistics, "_reliability", stricter)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from studies import cli, write
 
 from studyrunner import InputError, load_study
 from studyrunner.reading import saved_study, study_schema
-from studyrunner.reading.values._outliers import outliers
+from studyrunner.reading.values._table_file import outliers
 
 TESTS = [round(4 + 0.13 * (7 * i % 23), 2) for i in range(22)]  # MPa
 IN_KPA = pytest.approx([1000 * value for value in TESTS])

@@ -6,7 +6,7 @@ from ruamel.yaml import YAML
 from studies import ROOT
 
 from studyrunner import InputError, load_study, solve
-from studyrunner.reading._schema import study_schema
+from studyrunner.reading import study_schema
 from studyrunner.spec._identity import changes, fingerprint
 
 EXAMPLES = sorted((ROOT / "configs").glob("*.yaml"))

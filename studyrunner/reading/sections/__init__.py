@@ -1,4 +1,4 @@
-"""One module for each section of a study file: how it is read, and its schema."""
+"""The sections of a study file: how each is read, and its schema."""
 
 import lazy_loader
 

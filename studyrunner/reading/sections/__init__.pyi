@@ -1,18 +1,15 @@
-from ._field_sites import place_fields
-from ._fields import GROUND_WITH_FIELDS
-from ._list import SECTIONS
+from ._ground import GROUND_WITH_FIELDS
+from ._list import read_sections, study_schema
 from ._models import study_path
-from ._parameters import value_schema
-from ._schemas import Schema, object_schema
-from ._section import Draft
+from ._section import SECTION_KEYS, Draft
+from ._user_models import USER_MODELS
 
 __all__ = [
     "GROUND_WITH_FIELDS",
-    "SECTIONS",
+    "SECTION_KEYS",
+    "USER_MODELS",
     "Draft",
-    "Schema",
-    "object_schema",
-    "place_fields",
+    "read_sections",
     "study_path",
-    "value_schema",
+    "study_schema",
 ]

@@ -9,9 +9,8 @@ from solvers.core import Array, KeyPath, TableOf
 from studyrunner import _caps
 from studyrunner._faults import InputError
 from studyrunner._words import counted, listed
-from studyrunner.reading.sections._schemas import FIXED, TEXT, VALUE, Schema, list_schema
+from studyrunner.reading.sections._section import FIXED, TEXT, VALUE, Schema, list_schema
 from studyrunner.reading.values import Reader, TableFile, ValueReader, chosen_rows
-from studyrunner.spec.quantities import kind_of, parse_unit
 
 _PLACE = {**list_schema(FIXED), "minItems": 2, "maxItems": 2}
 # The keys that stand beside `data`. All but the last belong with a file.
@@ -93,10 +92,10 @@ class _DataFile:
     def rows(self, key: str, unit: str) -> Array:
         """Return the rows (x, y, z, value) that have a value, for the field of `key`, which is in `unit`."""
         file, name = self._chosen(key)
-        if "factor" in self._raw:
-            values = file.column(name, blanks=True)[0]
-        else:
-            values = self._column(file, name, unit, "check the column, or give a `factor`", blanks=True)
+        values, found = file.column(name, blanks=True)
+        if "factor" not in self._raw:
+            advice = "check the column, or give a `factor`"
+            file.check_unit(found, unit, file.table.column(name).label, advice)
         self._reader.document.warnings += [*file.hidden_rows(), *file.doubts(name)]
         known = np.flatnonzero(~np.isnan(values))
         file = file.rows(known.tolist())
@@ -105,7 +104,7 @@ class _DataFile:
             raise self._refused(
                 "data", f"{file.file} has no column 'z' or 'depth'; give each value its depth"
             )
-        return np.column_stack([self._places(file), self._column(file, depth, "m"), values[known]])
+        return np.column_stack([self._places(file), _lengths(file, depth), values[known]])
 
     def _refused(self, key: str, message: str) -> InputError:
         return InputError(self._reader.document.fault((*self._path, key), message))
@@ -132,23 +131,6 @@ class _DataFile:
             raise InputError([])
         return file, name
 
-    def _column(
-        self,
-        file: TableFile,
-        name: str | int,
-        unit: str,
-        advice: str = "correct the header",
-        blanks: bool = False,
-    ) -> Array:
-        values, found = file.column(name, blanks=blanks)
-        needed = parse_unit(unit).dimension
-        if isinstance(found.dimension, tuple) and found.dimension != needed:
-            message = (
-                f"'{found.typed_unit}' is {kind_of(found.dimension)}, but this must be {kind_of(needed)}"
-            )
-            raise InputError(file.fault(f"{message}; {advice}", file.table.column(name).label))
-        return values
-
     def _places(self, file: TableFile) -> Array:
         """The [x, y] of each row: from `at`, or else from the file's own columns."""
         hole = _named(file, *_HOLE_COLUMNS)
@@ -161,7 +143,7 @@ class _DataFile:
                     f"{file.file} has no columns 'x' and 'y'; say where it was taken, as `at: {example}`"
                 )
                 raise self._refused("data", message)
-            return np.column_stack([self._column(file, x, "m"), self._column(file, y, "m")])
+            return np.column_stack([_lengths(file, x), _lengths(file, y)])
         at = self._raw["at"]
         if not isinstance(at, dict):
             if len(set(holes)) > 1:
@@ -184,6 +166,12 @@ class _DataFile:
         if len(known := [each for each in place if each is not None]) < 2:
             raise InputError([])
         return known
+
+
+def _lengths(file: TableFile, name: str | int) -> Array:
+    values, found = file.column(name)
+    file.check_unit(found, "m", file.table.column(name).label)
+    return values
 
 
 def _named(file: TableFile, *names: str) -> str | int | None:

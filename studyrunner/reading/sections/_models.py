@@ -1,15 +1,27 @@
-"""The `models` section."""
+"""The `models` section, and the key `surrogate`, which puts a fit in any model's place."""
 
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
-from solvers.core import AnyField, KeyPath, Record, Word, is_required
+import numpy as np
+
+from solvers.core import AnyField, Count, KeyPath, Record, Word, is_required
 from solvers.methods import METHODS
 from studyrunner import _caps
-from studyrunner.models import BuiltInModel, Model, Values, name_fault
-from studyrunner.reading.sections import _command_model, _python_model, _surrogate, _table_model
-from studyrunner.reading.sections._corrections import corrected
+from studyrunner.models import (
+    FEWEST_RUNS,
+    MOST_RUNS,
+    BuiltInModel,
+    FittedModel,
+    Model,
+    Values,
+    Varying,
+    name_fault,
+)
 from studyrunner.reading.sections._parameters import close_parameters
-from studyrunner.reading.sections._schemas import (
+from studyrunner.reading.sections._section import (
+    Draft,
     Schema,
     list_schema,
     object_schema,
@@ -18,15 +30,31 @@ from studyrunner.reading.sections._schemas import (
     tagged_schema,
     words_schema,
 )
-from studyrunner.reading.sections._section import Draft, Section
+from studyrunner.reading.sections._table_model import TABLE_MODEL_SCHEMA, read_table_model
+from studyrunner.reading.sections._user_models import read_command, read_python, user_model_schemas
 from studyrunner.reading.values import ValueReader
+from studyrunner.spec import Sweep, central, complete
 
-# The kinds of model beside the built-in methods, by the word under `method`. Each has `read` and `schema`.
-_KINDS = {"python": _python_model, "command": _command_model, "surrogate": _table_model}
+# The kinds of model beside the built-in methods, by the word under `method`.
+_KINDS = {"python": read_python, "command": read_command, "surrogate": read_table_model}
 _METHOD = Word("The method", options=(*METHODS, *_KINDS))
 
+# A sweep is looked through in pieces of so many rows.
+_ROWS = 2**15
+# Each parameter is moved through so many of its values, to see whether a correction can touch any run.
+_STEPS = 64
+_FAR_TAIL = 1e-9
 
-def _read(draft: Draft) -> None:
+_SURROGATE = Record(
+    "Run the model a few times only, and sample a fit to those runs",
+    fields={"runs": Count("How many real runs", low=FEWEST_RUNS, high=MOST_RUNS)},
+)
+_MOST_FITTED_INPUTS = 100
+_RUNS_FOR_AN_INPUT = 5  # With fewer, hardly more than a plane can be fitted.
+
+
+def read_models(draft: Draft) -> None:
+    """Read the models, each with its ground and outputs. The parameters are complete after this."""
     given = draft.given.get("models")
     entries = []
     if "models" in draft.given:
@@ -70,7 +98,7 @@ def _read_entry(value_reader: ValueReader, name: str, raw: Any, path: KeyPath) -
     if not isinstance(raw, dict) or "method" not in raw:
         reader.mapping(raw, path, None if isinstance(raw, dict) else ["method"], ["method"])
         return []
-    raw = {key: value for key, value in raw.items() if key != _surrogate.KEY}  # It is read later.
+    raw = {key: value for key, value in raw.items() if key != "surrogate"}  # It is read later.
     is_list = isinstance(raw["method"], list)
     typed = reader.sequence(raw["method"], (*path, "method")) if is_list else [raw["method"]]
     words = [reader.word(word, _METHOD, (*path, "method")) or "" for word in typed or []]
@@ -82,7 +110,7 @@ def _read_entry(value_reader: ValueReader, name: str, raw: Any, path: KeyPath) -
                 (*path, "method"), "a list holds built-in methods only; give this model its own entry"
             )
             return []
-        model = _KINDS[words[0]].read(value_reader, name, raw)
+        model = _KINDS[words[0]](value_reader, name, raw)
         return [model] if model else []
     declared: dict[str, AnyField] = {}
     for word in words:
@@ -137,7 +165,7 @@ def _completed(draft: Draft, model: Model, centre: Values) -> Model | None:
         for fault in faults:
             reader.error(study_path(model, fault.path), fault.message)
         return None
-    return corrected(draft, model).with_outputs(centre)
+    return _corrected(draft, model).with_outputs(centre)
 
 
 def study_path(model: Model, path: KeyPath) -> KeyPath:
@@ -145,13 +173,13 @@ def study_path(model: Model, path: KeyPath) -> KeyPath:
     return path if path[:1] == ("ground",) else ("models", model.entry, *path)
 
 
-def _schema() -> Schema:
+def models_schema() -> Schema:
     kinds = {name: record_schema(method.inputs, method={}) for name, method in METHODS.items()}
-    kinds |= {name: kind.schema() for name, kind in _KINDS.items()}
+    kinds |= user_model_schemas()
     every = {key: schema_of(field) for method in METHODS.values() for key, field in method.inputs.items()}
-    for name in kinds.keys() - {"surrogate"}:
-        kinds[name]["properties"][_surrogate.KEY] = schema_of(_surrogate.SURROGATE)
-    every[_surrogate.KEY] = schema_of(_surrogate.SURROGATE)
+    for keys in (every, *(kind["properties"] for kind in kinds.values())):
+        keys["surrogate"] = schema_of(_SURROGATE)
+    kinds["surrogate"] = TABLE_MODEL_SCHEMA
     entry = {
         "if": {"properties": {"method": {"type": "array"}}, "required": ["method"]},
         "then": object_schema({"method": list_schema(words_schema(METHODS)), **every}),
@@ -160,4 +188,104 @@ def _schema() -> Schema:
     return {"type": "object", "minProperties": 1, "additionalProperties": entry}
 
 
-SECTION = Section("models", _read, _schema)
+@dataclass(frozen=True, eq=False)
+class _ClassValue(Varying):
+    """What a soil class supplies at `path` in each combination, with the uncertain parameters central."""
+
+    model: Model
+    path: KeyPath
+    first: float  # in the first combination, which serves where no class gives a value
+    centre: Values
+    fixed: Mapping[str, Any]
+    reads: frozenset[str]
+
+    def __call__(self, values: Values) -> Any:
+        combination = complete(self.fixed, {**self.centre, **{name: values[name] for name in self.reads}})
+        found = self.model.class_values(combination).get(self.path, np.nan)
+        return np.where(np.isnan(found), self.first, found)[()]
+
+
+def _corrected(draft: Draft, model: Model) -> Model:
+    """Return the model, which has its ground, with its soil classes settled for each combination.
+
+    A model for which edition 1 gave wrong figures is marked in its identity, so that a folder with the old
+    figures is not extended. Any other model keeps its fingerprint.
+    """
+    if draft.reader.document.rules.edition < 2:
+        return model
+    sweep, fixed = draft.parts["sweep"], draft.parts["fixed"]
+    centre = central(draft.parts["uncertain"], sweep)
+    corrections = model.corrections(complete(fixed, _one_at_a_time(draft, model, centre)))
+    swept = model.reads & sweep.columns.keys()
+    leaves = [_ClassValue(model, each.path, each.value, centre, fixed, swept) for each in model.supplied]
+    for leaf in leaves:
+        if swept and any(np.any(leaf(rows) != leaf.first) for rows in _combinations(sweep, swept)):
+            model = model.with_class_value(leaf.path, leaf)
+            corrections.append("the soil class in each combination")
+    return replace(model, corrected=tuple(dict.fromkeys(corrections)))
+
+
+def _combinations(sweep: Sweep, names: frozenset[str]) -> Iterator[Values]:
+    part = Sweep({name: sweep.columns[name] for name in names}, sweep.crossed)
+    for start in range(0, part.count, _ROWS):
+        yield part.at(np.arange(start, min(start + _ROWS, part.count)))
+
+
+def _one_at_a_time(draft: Draft, model: Model, centre: Values) -> Values:
+    """Rows in which each parameter in turn goes through its range, while the others are central."""
+    ranges = {}
+    for name in sorted(model.reads):
+        if name in draft.parts["uncertain"]:
+            probabilities = np.linspace(_FAR_TAIL, 1 - _FAR_TAIL, _STEPS)
+            ranges[name] = draft.parts["uncertain"][name].quantile(probabilities)
+        elif name in draft.parts["sweep"].columns:
+            distinct = np.unique(draft.parts["sweep"].columns[name])
+            ranges[name] = distinct[np.linspace(0, len(distinct) - 1, _STEPS).round().astype(int)]
+    rows = dict(centre)
+    for position, (name, values) in enumerate(ranges.items()):
+        rows[name] = np.full(len(ranges) * _STEPS, centre[name])
+        rows[name][position * _STEPS : (position + 1) * _STEPS] = values
+    return rows
+
+
+def read_surrogates(draft: Draft) -> None:
+    """Put a fit in the place of each model that has the key `surrogate`."""
+    entries = dict.fromkeys(model.entry for model in draft.parts["models"])
+    runs = {entry: _training_runs(draft, entry) for entry in entries}
+    draft.parts["models"] = tuple(
+        _wrapped(draft, model, runs[model.entry]) for model in draft.parts["models"]
+    )
+
+
+def _training_runs(draft: Draft, entry: str) -> int | None:
+    typed = draft.given["models"][entry]
+    if "surrogate" not in typed:
+        return None
+    given = draft.value_reader.read(typed["surrogate"], _SURROGATE, ("models", entry, "surrogate")) or {}
+    return given.get("runs")
+
+
+def _wrapped(draft: Draft, model: Model, runs: int | None) -> Model:
+    if runs is None:
+        return model
+    reader = draft.reader
+    path = ("models", model.entry, "surrogate")
+    inputs = len(model.reads)
+    if model.surrogate:
+        reader.error(path, "this model is a fit to its table already; remove `surrogate`")
+        return model
+    if not inputs:
+        message = f"{model.name} reads nothing uncertain or swept, so there is nothing to fit"
+        reader.warn(path, f"{message}, and it is run itself", code="nothing_to_fit", model=model.name)
+        return model
+    if inputs > _MOST_FITTED_INPUTS:
+        reader.error(
+            path, f"{model.name} reads {inputs} parameters, and a fit takes {_MOST_FITTED_INPUTS}; fix some"
+        )
+    elif runs < _RUNS_FOR_AN_INPUT * inputs:
+        message = (
+            f"{runs} runs are few for {inputs} parameters, so the fit may be too poor to give figures; "
+            f"allow {2 * _RUNS_FOR_AN_INPUT * inputs} or more"
+        )
+        reader.warn(path, message, code="few_training_runs", model=model.name)
+    return FittedModel.of(model, runs)

@@ -12,19 +12,19 @@ from solvers.core import Count, KeyPath, Record
 from studyrunner._faults import Fault
 from studyrunner._words import listed, suggestion
 from studyrunner.models import Model, NotObservable, Observable, Probe
-from studyrunner.reading.sections._readings import ReadingsEntry, Unreadable
-from studyrunner.reading.sections._schemas import (
+from studyrunner.reading.sections._readings import ReadingsEntry
+from studyrunner.reading.sections._section import (
     FIXED,
     TEXT,
     VALUE,
+    Draft,
     Schema,
     list_schema,
     object_schema,
     one_or_list,
-    schema_of,
+    texts_in,
 )
-from studyrunner.reading.sections._section import Draft, Section
-from studyrunner.reading.values import Reader
+from studyrunner.reading.values import Reader, Refused
 from studyrunner.spec import DEFAULT_PARTICLES, Observations, Series, central, complete
 
 _KEYS: dict[str, Schema] = {
@@ -38,7 +38,8 @@ _KEYS: dict[str, Schema] = {
     **dict.fromkeys(("data", "sheet", "unit", "at_unit", "origin", "until"), TEXT),
 }
 _REQUIRED = ["model", "output", "value", "std"]
-_UPDATING = Record(
+OBSERVATIONS_SCHEMA = list_schema(object_schema(_KEYS, _REQUIRED))
+UPDATING = Record(
     "How the readings are taken in",
     fields={"particles": Count(f"Default: {DEFAULT_PARTICLES}", low=256, high=2**16, required=False)},
 )
@@ -48,7 +49,7 @@ _MOST_GIVENS = 64
 _MANY_READINGS = 30  # of one output, which are then too close together to be independent without a word
 
 
-def _read(draft: Draft) -> None:
+def read_observations(draft: Draft) -> None:
     reader = draft.reader
     items = reader.sequence(draft.given.get("observations", []), _PATH, 0, _MOST_READINGS)
     if not items or not draft.all_models_read:
@@ -65,7 +66,7 @@ def _read(draft: Draft) -> None:
     series = _joined([entry for entry in entries if entry], items)
     if not _are_consistent(reader, series):
         return
-    with suppress(Unreadable):
+    with suppress(Refused):
         observations = Observations(tuple(_with_probes(draft, series)))
         _warn_of_independence(reader, series)
         draft.parts["observations"] = _with_own_parameters(draft, observations)
@@ -87,7 +88,7 @@ def _entry(draft: Draft, item: Any, path: KeyPath) -> Series | None:
     names = tuple(model.name for model in models)
     try:
         return ReadingsEntry(draft.value_reader, raw, path, names, output, observable).series()
-    except Unreadable:
+    except Refused:
         return None
 
 
@@ -197,7 +198,7 @@ def _with_probes(draft: Draft, all_series: list[Series]) -> Iterable[Series]:
             except NotObservable as error:
                 message = f"'{name}' cannot be held against these readings: {error}"
                 draft.reader.document.errors.append(_fault(first, message))
-                raise Unreadable from None
+                raise Refused from None
         start = 0
         for series in group:
             rows = slice(start, start + len(series.values))
@@ -236,7 +237,7 @@ def _warn_of_independence(reader: Reader, all_series: list[Series]) -> None:
 def _with_own_parameters(draft: Draft, observations: Observations) -> Observations:
     """Move the parameters that only the readings read out of the study's samples."""
     parameters = draft.value_reader.parameters
-    named_later = _texts_in([draft.given.get("correlations"), draft.given.get("sensitivity")])
+    named_later = texts_in([draft.given.get("correlations"), draft.given.get("sensitivity")])
     own = parameters.read_only_by("observations", but=named_later | set(draft.parts["sweep"].columns))
     uncertain = {name: parameters.uncertain.pop(name) for name in sorted(own & parameters.uncertain.keys())}
     fixed = {name: parameters.fixed.pop(name) for name in list(parameters.fixed) if name in own}
@@ -247,12 +248,6 @@ def _with_own_parameters(draft: Draft, observations: Observations) -> Observatio
     return replace(observations, uncertain=uncertain, fixed=fixed)
 
 
-def _texts_in(data: Any) -> set[str]:
-    if isinstance(data, dict | list):
-        return set().union(*map(_texts_in, data.values() if isinstance(data, dict) else data))
-    return {data} if isinstance(data, str) else set()
-
-
 def _require_uncertainty(draft: Draft, observations: Observations) -> None:
     held = {name for series in observations.series for name in series.models}
     reads = observations.reads.union(*(model.reads for model in draft.parts["models"] if model.name in held))
@@ -261,11 +256,7 @@ def _require_uncertainty(draft: Draft, observations: Observations) -> None:
         draft.reader.rejects(_PATH, f"{message}; give a parameter a distribution")
 
 
-def _read_updating(draft: Draft) -> None:
-    given = draft.value_reader.read(draft.given.get("updating", {}), _UPDATING, ("updating",)) or {}
+def read_updating(draft: Draft) -> None:
+    given = draft.value_reader.read(draft.given.get("updating", {}), UPDATING, ("updating",)) or {}
     if given.get("particles") and "observations" in draft.parts:
         draft.parts["observations"] = replace(draft.parts["observations"], particles=given["particles"])
-
-
-SECTION = Section("observations", _read, lambda: list_schema(object_schema(_KEYS, _REQUIRED)))
-UPDATING_SECTION = Section("updating", _read_updating, lambda: schema_of(_UPDATING))

@@ -4,23 +4,23 @@ import math
 import re
 from typing import Any
 
+from studyrunner import _caps
 from studyrunner.models import Values
-from studyrunner.reading import _format, _statistics
-from studyrunner.reading.sections._schemas import (
+from studyrunner.reading.sections._section import (
     FIXED,
     LINE,
-    VALUE,
+    Draft,
     Schema,
     list_schema,
     object_schema,
     tagged_schema,
+    texts_in,
 )
-from studyrunner.reading.sections._section import Draft, Section
-from studyrunner.reading.values import Parameters, Reader, TableFile, ValueReader
-from studyrunner.spec import central, complete
+from studyrunner.reading.values import DISTRIBUTION_KEYS, Parameters, Reader, TableFile, ValueReader
+from studyrunner.spec import Sweep, central, complete
 
 
-def _read(draft: Draft) -> None:
+def read_parameters(draft: Draft) -> None:
     reader = draft.reader
     declared = reader.mapping(draft.given.get("parameters", {}), ("parameters",)) or {}
     table = _sample_table(reader, draft.given.get("sampling"), declared)
@@ -31,7 +31,7 @@ def close_parameters(draft: Draft) -> Values:
     """Enter the parameters, once no more can be given in place, and give their central values."""
     parameters = draft.value_reader.parameters
     uncertain = dict(sorted(parameters.uncertain.items()))
-    sweep = _statistics.read_sweep(parameters)
+    sweep = _read_sweep(parameters)
     draft.parts.update(uncertain=uncertain, sweep=sweep, fixed=parameters.fixed)
     centre = complete(parameters.fixed, central(uncertain, sweep))
     for name, value in centre.items():
@@ -50,7 +50,8 @@ def _sample_table(reader: Reader, sampling: Any, declared: dict[str, Any]) -> Ta
         reader.error(("sampling",), "`design: table` and `file` belong together; give both or neither")
     if "file" not in sampling:
         return None
-    file = reader.table(sampling["file"], ("sampling", "file"), [*declared, *_words_in(reader.document.data)])
+    words = re.findall(r"[^\W\d]\w*", " ".join(texts_in(reader.document.data)))
+    file = reader.table(sampling["file"], ("sampling", "file"), {*declared, *words})
     if file and not (file.table.names and file.table.lines):
         reader.document.errors.append(
             file.fault("give a header with the parameters' names, and rows below it")
@@ -59,12 +60,6 @@ def _sample_table(reader: Reader, sampling: Any, declared: dict[str, Any]) -> Ta
     if file is None:  # every use of a column would be one more error
         reader.document.raise_errors()
     return file
-
-
-def _words_in(data: Any) -> set[str]:
-    if isinstance(data, dict | list):
-        return set().union(*map(_words_in, data.values() if isinstance(data, dict) else data))
-    return set(re.findall(r"[^\W\d]\w*", data)) if isinstance(data, str) else set()
 
 
 def value_schema() -> Schema:
@@ -79,10 +74,22 @@ def value_schema() -> Schema:
     }
     families = {
         family: object_schema({"distribution": {}} | {key: others.get(key, FIXED) for key in keys})
-        for family, keys in _format.DISTRIBUTION_KEYS.items()
+        for family, keys in DISTRIBUTION_KEYS.items()
     }
     sweeps = [object_schema({"values": list_schema(FIXED)}, ["values"]), object_schema(LINE, list(LINE))]
     return {"anyOf": [FIXED, tagged_schema("distribution", families), *sweeps]}
 
 
-SECTION = Section("parameters", _read, lambda: {"type": "object", "additionalProperties": VALUE})
+def _read_sweep(parameters: Parameters) -> Sweep:
+    """Return the swept parameters, or the table's columns, in the order of their names."""
+    if parameters.tabled:
+        for name in parameters.swept:
+            parameters.reader.error(parameters.paths[name], "a sweep cannot join a table; make it a column")
+    columns = parameters.tabled or parameters.swept
+    sweep = Sweep(dict(sorted(columns.items())), crossed=not parameters.tabled)
+    if parameters.uncertain and sweep.count > (most := _caps.PROBABILISTIC_COMBINATIONS):
+        message = (
+            f"the sweep has {sweep.count:,} combinations, each a probabilistic study; keep it to {most:,}"
+        )
+        parameters.reader.error(parameters.paths[next(iter(columns))], message)
+    return sweep

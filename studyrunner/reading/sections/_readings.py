@@ -1,7 +1,12 @@
-"""One entry of `observations`: a reading that is typed in place, or a table of them."""
+"""One entry of `observations`: a reading that is typed in place, or a table of them.
 
+Dates are read as surveyors and spreadsheets write them, and none is ever guessed.
+"""
+
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -10,17 +15,20 @@ from solvers.core import POSITIVE, Array, KeyPath
 from studyrunner._faults import InputError
 from studyrunner._words import share, shown
 from studyrunner.models import PLAN, POSITION, TIME, Observable
-from studyrunner.reading.sections._dates import DateError, looks_like_date, read_dates, years_between
-from studyrunner.reading.values import TableFile, ValueReader, chosen_rows
+from studyrunner.reading.values import Refused, TableFile, ValueReader, chosen_rows
 from studyrunner.spec import AXIS_UNITS, Series
 from studyrunner.spec.quantities import Expression, kind_of, parse_unit, tidy
 
 _ONLY_WITH_DATA = ("sheet", "where", "unit", "at_unit", "until")
 _NEGLIGIBLE = 1e-6  # share of a std's distribution below 0
 
-
-class Unreadable(Exception):
-    """The cause has been reported."""
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
+_CLOCK = re.compile(r"(.*?)(?:[ t]([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:\.[0-9]+)?)?)?")
+_THREE_PARTS = re.compile(r"([0-9]{1,4}|[a-z]{3,9})[-/., ]+([0-9]{1,2}|[a-z]{3,9})[-/., ]+([0-9]{1,4})\.?")
+_DATE_ADVICE = "write dates as 2024-03-31"
 
 
 @dataclass
@@ -38,7 +46,7 @@ class ReadingsEntry:
         self.reader = self.value_reader.reader
 
     def series(self) -> Series:
-        """Return the readings, still without their probes, or raise Unreadable."""
+        """Return the readings, still without their probes, or raise Refused."""
         axes = self._axes()
         if "data" in self.raw:
             places, values = self._from_table(axes)
@@ -58,9 +66,9 @@ class ReadingsEntry:
             self.reader.document.fault(self.path, ""),
         )
 
-    def _refuse(self, key: str, message: str) -> Unreadable:
+    def _refuse(self, key: str, message: str) -> Refused:
         self.reader.error((*self.path, key), message)
-        return Unreadable()
+        return Refused()
 
     def _axes(self) -> tuple[str, ...]:
         axes = self.observable.axes
@@ -101,22 +109,22 @@ class ReadingsEntry:
             raise self._refuse("at", problem[1])
         quantity = self.reader.fixed(self.raw["value"], (*self.path, "value"))
         if quantity is None:
-            raise Unreadable
+            raise Refused
         assert isinstance(quantity.value, float)
         return places, np.array([tidy(quantity.value * self._to_output(quantity.dimension, "value"))])
 
     def _coordinate(self, raw: Any, key: str, axis: str) -> float:
-        if axis == "time" and looks_like_date(raw):
-            return years_between(self._origin(key), self._date(raw, key))
+        if axis == "time" and _looks_like_date(raw):
+            return _years_between(self._origin(key), self._date(raw, key))
         value = self.reader.constant(raw, (*self.path, key), AXIS_UNITS.get(axis, ""))
         if value is None:
-            raise Unreadable
+            raise Refused
         return value
 
     def _date(self, raw: Any, key: str) -> datetime:
         try:
-            return read_dates([str(raw)])[0]
-        except DateError as error:
+            return _read_dates([str(raw)])[0]
+        except _DateError as error:
             raise self._refuse(key, str(error)) from None
 
     def _origin(self, key: str) -> datetime:
@@ -140,7 +148,7 @@ class ReadingsEntry:
         except ValueError as error:
             raise self._refuse(key, f"cannot convert to the output's unit: {error}") from None
         if not self.reader.fits(dimension, unit, (*self.path, key)):
-            raise Unreadable
+            raise Refused
         return 1 / factor
 
     def _std(self) -> float | Expression:
@@ -156,7 +164,7 @@ class ReadingsEntry:
         else:
             quantity = self.reader.quantity(raw, path)
         if quantity is None:
-            raise Unreadable
+            raise Refused
         factor = self._to_output(quantity.dimension, "std")
         if not isinstance(quantity.value, Expression):
             if not quantity.value > 0:
@@ -176,7 +184,7 @@ class ReadingsEntry:
             raise self._refuse(key, "readings of one number have no distance between them; remove this")
         length = self.reader.constant(self.raw[key], (*self.path, key), AXIS_UNITS.get(axes[0], ""))
         if length is None:
-            raise Unreadable
+            raise Refused
         if length < 0:
             raise self._refuse(
                 key, f"found {shown(self.raw[key])}; give more than 0, or 0 for independent errors"
@@ -190,7 +198,7 @@ class ReadingsEntry:
         file = self._file([raw for _, raw in typed if isinstance(raw, str) and not raw.isdigit()])
         found = [self.reader.column(raw, (*self.path, key), file) for key, raw in typed]
         if None in found:
-            raise Unreadable
+            raise Refused
         *at, value = (column for column in found if column is not None)
         try:
             values, dimension = self._numbers(file, value, "unit")
@@ -207,7 +215,7 @@ class ReadingsEntry:
                 raise InputError(file.fault(problem[1], row=problem[0]))
         except InputError as error:
             self.reader.document.errors += error.faults
-            raise Unreadable from None
+            raise Refused from None
         values = np.array([tidy(each) for each in values[rows].tolist()])
         if "until" not in self.raw:
             return places, values
@@ -225,7 +233,7 @@ class ReadingsEntry:
         if file and "where" in self.raw:
             file = chosen_rows(self.reader, file, self.raw["where"], (*self.path, "where"))
         if file is None:
-            raise Unreadable
+            raise Refused
         self.reader.document.warnings += file.hidden_rows()
         return file
 
@@ -252,14 +260,14 @@ class ReadingsEntry:
     def _places(self, file: TableFile, column: str | int, axis: str) -> Array:
         label = file.table.column(column).label
         texts = file.table.text(column)
-        if axis == "time" and any(map(looks_like_date, texts)):
+        if axis == "time" and any(map(_looks_like_date, texts)):
             try:
-                dates = read_dates(texts)
-            except DateError as error:
+                dates = _read_dates(texts)
+            except _DateError as error:
                 raise InputError(file.fault(str(error), label, error.row)) from None
             origin = self._origin("at")
-            return np.array([years_between(origin, date) for date in dates])
-        if "origin" in self.raw and not looks_like_date(self.raw.get("until")):
+            return np.array([_years_between(origin, date) for date in dates])
+        if "origin" in self.raw and not _looks_like_date(self.raw.get("until")):
             raise self._refuse(
                 "origin", f"'{label}' holds numbers, not dates; remove this, or name the dates"
             )
@@ -291,3 +299,79 @@ def _place_fault(places: Array, axes: tuple[str, ...]) -> tuple[int, str] | None
     if axes == POSITION and (is_wrong := (places[:, 0] < 0) | (places[:, 0] % 1 != 0)).any():
         return int(is_wrong.argmax()), "a place in this model's list is a whole number from 0; check it"
     return None
+
+
+class _DateError(ValueError):
+    """The message is for the user, and `row` is the position of the text at fault."""
+
+    def __init__(self, message: str, row: int) -> None:
+        super().__init__(message)
+        self.row = row
+
+
+def _looks_like_date(text: object) -> bool:
+    """Whether this is meant as a date, right or wrong. A quotient such as 1/2/3 is taken for one."""
+    if not isinstance(text, str):
+        return False
+    return bool(re.match(r"([0-9]{1,4}|[a-z]{3,9})([-/.])\w+\2[0-9]", _plain(text))) or any(
+        _either_order(text)
+    )
+
+
+def _read_dates(texts: Sequence[str]) -> list[datetime]:
+    """Read texts that are all in one order. Day first or month first must follow from them: 31/3 shows it."""
+    both = [_either_order(text) for text in texts]
+    for row, readings in enumerate(both):
+        if not any(readings):
+            raise _DateError(
+                f"{texts[row][:40]!r} is not a date with a year of four digits; {_DATE_ADVICE}", row
+            )
+    day_first, month_first = ([date for date in order if date] for order in zip(*both, strict=True))
+    whole = [order for order in (day_first, month_first) if len(order) == len(texts)]
+    if not whole:
+        row = max(next(i for i, readings in enumerate(both) if not readings[order]) for order in (0, 1))
+        message = f"{texts[row]!r} has its day and month in another order than the dates above"
+        raise _DateError(f"{message}; {_DATE_ADVICE}", row)
+    if whole[0] != whole[-1]:
+        row = next(i for i, (one, other) in enumerate(both) if one != other)
+        either = f"{day_first[row]:%Y-%m-%d} or {month_first[row]:%Y-%m-%d}"
+        raise _DateError(f"{texts[row]!r} could be {either}; {_DATE_ADVICE}", row)
+    return whole[0]
+
+
+def _years_between(origin: datetime, date: datetime) -> float:
+    return tidy((date - origin) / timedelta(days=365.25))
+
+
+def _plain(text: str) -> str:
+    return text.strip().lower()
+
+
+def _either_order(text: str) -> tuple[datetime | None, datetime | None]:
+    """The date if the day comes first, and if the month does. They are equal where the spelling decides."""
+    clock = _CLOCK.fullmatch(_plain(text))
+    parts = clock and _THREE_PARTS.fullmatch(clock[1])
+    if not clock or not parts:
+        return None, None
+    first, second, third = parts.groups()
+    if first.isdigit() and len(first) == 4:
+        orders = [(first, second, third)] * 2
+    elif first.isalpha():
+        orders = [(third, first, second)] * 2
+    elif second.isalpha():
+        orders = [(third, second, first)] * 2
+    else:
+        orders = [(third, second, first), (third, first, second)]
+    time = [int(part or 0) for part in clock.groups()[1:]]
+    return _date(*orders[0], time), _date(*orders[1], time)
+
+
+def _date(year: str, month: str, day: str, time: list[int]) -> datetime | None:
+    if len(year) != 4:
+        return None
+    numbers = [str(number) for number, name in enumerate(_MONTHS, start=1) if name.startswith(month)]
+    hour, minute, second = time
+    try:
+        return datetime(int(year), int(numbers[0] if numbers else month), int(day), hour, minute, second)
+    except ValueError:
+        return None

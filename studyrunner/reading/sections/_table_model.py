@@ -16,7 +16,7 @@ from studyrunner.models import (
     TableModel,
     output_name_fault,
 )
-from studyrunner.reading.sections._schemas import TEXT, VALUE, Schema, list_schema, object_schema
+from studyrunner.reading.sections._section import TEXT, VALUE, Schema, list_schema, object_schema
 from studyrunner.reading.values import Reader, TableFile, ValueReader
 from studyrunner.spec.quantities import Quantity, base_unit, kind_of, parse_unit
 
@@ -28,13 +28,10 @@ _KEYS: dict[str, Schema] = {
     "outputs": {"anyOf": [list_schema(TEXT), {"type": "object"}]},
 }
 _REQUIRED = ["data", "inputs", "outputs"]
+TABLE_MODEL_SCHEMA = object_schema(_KEYS, _REQUIRED)
 
 
-def schema() -> Schema:
-    return object_schema(_KEYS, _REQUIRED)
-
-
-def read(value_reader: ValueReader, name: str, raw: dict[str, Any]) -> Model | None:
+def read_table_model(value_reader: ValueReader, name: str, raw: dict[str, Any]) -> Model | None:
     reader = value_reader.reader
     path = ("models", name)
     before = value_reader.troubles()

@@ -8,13 +8,10 @@ from xml.parsers import expat
 
 import numpy as np
 
-from studyrunner.reading.tables._columns import VOID, plain_column
-from studyrunner.reading.tables._data_table import DataTable
-from studyrunner.reading.tables._header_units import with_usual_case
-from studyrunner.reading.tables._source import Row, Source
+from studyrunner.reading.tables._columns import VOID, DataTable, plain_column
+from studyrunner.reading.tables._source import GET_WHOLE, Row, Source, with_usual_case
 
 _VOID = -999999.0
-_WHOLE = "get the whole file again"
 # A column's name, with GEF's number for the quantity, and its index and unit in a record of BRO.
 _QUANTITIES = {
     "depth": (1, 0, "m"),
@@ -42,7 +39,7 @@ def gef_table(source: Source, text: str) -> DataTable:
     lines = text.split("\n")
     end = next((at for at, line in enumerate(lines, 1) if re.match(r"\s*#\s*EOH", line, re.I)), None)
     if end is None:
-        source.refuse(f"the GEF file is truncated: its header has no #EOH; {_WHOLE}", len(lines))
+        source.refuse(f"the GEF file is truncated: its header has no #EOH; {GET_WHOLE}", len(lines))
     header: dict[str, list[tuple[int, str]]] = {}
     for number, line in enumerate(lines[:end], 1):
         key, _, value = line.partition("=")
@@ -58,14 +55,14 @@ def gef_table(source: Source, text: str) -> DataTable:
     rows = _gef_rows(lines, end, first("COLUMNSEPARATOR"), first("RECORDSEPARATOR"))
     for row in rows:
         if len(row.cells) < width and row is rows[-1]:
-            source.refuse(f"the file is truncated in the middle of a row; {_WHOLE}", row.line)
+            source.refuse(f"the file is truncated in the middle of a row; {GET_WHOLE}", row.line)
         # Text may follow the numbers of a row.
         if len(row.cells) < width or (len(row.cells) > width and not first("COLUMNTEXT")):
             source.refuse(f"the row has {len(row.cells)} value(s) for {width} columns; correct it", row.line)
     if re.fullmatch(r"[0-9]{1,9}", first("LASTSCAN")) and len(rows) < int(first("LASTSCAN")) - 1:
         source.refuse(
             f"the file is truncated: it has {len(rows):,} rows, but #LASTSCAN says {first('LASTSCAN')}; "
-            f"{_WHOLE}, or correct #LASTSCAN if rows were deleted on purpose",
+            f"{GET_WHOLE}, or correct #LASTSCAN if rows were deleted on purpose",
             rows[-1].line if rows else end,
         )
     return _table(source, rows, places, header["COLUMNINFO"][0][0])
@@ -147,7 +144,7 @@ def bro_table(source: Source, text: str) -> DataTable:
         reader.parser.Parse(text.lstrip(), True)
     except expat.ExpatError as error:
         cause = expat.ErrorString(error.code)
-        source.refuse(f"the XML file is truncated or damaged ({cause}); {_WHOLE}", error.lineno)
+        source.refuse(f"the XML file is truncated or damaged ({cause}); {GET_WHOLE}", error.lineno)
     if not reader.line:
         source.refuse("this XML file is no CPT from BRO: it has no cptResult with values", 1)
     between_cells = reader.encoding.get("tokenSeparator") or ","
@@ -165,7 +162,7 @@ def bro_table(source: Source, text: str) -> DataTable:
             rows.append(Row(line, cells))
         elif any(cells):
             source.refuse(
-                f"record {number:,} has {len(cells)} value(s) for {_BRO_WIDTH} columns; {_WHOLE}", line
+                f"record {number:,} has {len(cells)} value(s) for {_BRO_WIDTH} columns; {GET_WHOLE}", line
             )
     places = {name: _Place(at, unit, [_VOID], reader.line) for name, (_, at, unit) in _QUANTITIES.items()}
     return _table(source, rows, places, reader.line)
@@ -173,7 +170,7 @@ def bro_table(source: Source, text: str) -> DataTable:
 
 def _table(source: Source, rows: list[Row], places: Mapping[str, _Place], header_line: int) -> DataTable:
     if not rows:
-        source.refuse(f"the CPT has no readings; {_WHOLE}", header_line)
+        source.refuse(f"the CPT has no readings; {GET_WHOLE}", header_line)
     source.limit(len(rows), len(rows[0].cells), len(rows) * len(rows[0].cells))
     columns = []
     for name, place in places.items():

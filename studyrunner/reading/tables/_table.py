@@ -7,13 +7,21 @@ from itertools import islice, zip_longest
 
 import numpy as np
 
+from studyrunner._faults import InputError
 from studyrunner.reading._rules import CURRENT_RULES, Rules
-from studyrunner.reading.tables._checks import check_titles, check_widths
-from studyrunner.reading.tables._columns import NO_NUMBER, PROOF, read_column
+from studyrunner.reading.tables._ags import chosen_group, group_table, read_groups
+from studyrunner.reading.tables._columns import NO_NUMBER, PROOF, DataTable, read_column
+from studyrunner.reading.tables._cpt import bro_table, gef_table
 from studyrunner.reading.tables._csv import csv_rows
-from studyrunner.reading.tables._data_table import DataTable
-from studyrunner.reading.tables._header import find_header, is_units_row, with_units
-from studyrunner.reading.tables._site_files import site_format, site_table
+from studyrunner.reading.tables._layout import (
+    check_last_row,
+    check_titles,
+    check_widths,
+    find_header,
+    is_units_row,
+    with_units,
+    without_summaries,
+)
 from studyrunner.reading.tables._source import (
     MAX_BYTES,
     Row,
@@ -24,9 +32,18 @@ from studyrunner.reading.tables._source import (
     heading,
     plain_header,
 )
-from studyrunner.reading.tables._summaries import check_last_row, without_summaries
 from studyrunner.reading.tables._text import decode
 from studyrunner.reading.tables._xlsx import workbook_rows
+
+# Files are told apart by how they begin, whatever their names.
+_XLSX = b"PK\x03\x04"
+_XLS = b"\xd0\xcf\x11\xe0"
+_BEGINNINGS = {
+    "AGS4": re.compile(r'\s*"?GROUP"? *, *(?:"?\w+"?[\s,]*"?HEADING"? *,|"\w*"?\s*(?:"\w*"?)?\s*$)'),
+    "AGS3": re.compile(r'\s*"?\*\*\??[A-Z]{4}"?[ ,]*\n\s*"?\*'),
+    "GEF": re.compile(r"\s*# ?GEFID", re.I),
+    "BRO XML": re.compile(r"\s*<(?:\?xml|!DOCTYPE|!--|[\w:]+\s+xmlns)"),
+}
 
 
 def read_table(
@@ -43,13 +60,13 @@ def read_table(
     source = Source(file, {unicodedata.normalize("NFC", name).casefold() for name in expected}, rules)
     if len(data) > MAX_BYTES:
         source.refuse(f"the file is larger than the limit of {MAX_BYTES // 10**6} MB; use fewer rows")
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
+    if data.startswith(_XLS):
         source.refuse("this is an old .xls workbook, or one with a password; save it as plain xlsx or CSV")
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith(_XLSX):
         return _table(source, workbook_rows(source, data, sheet))
     text, source.warnings = decode(data, file)
-    if site_format(text):
-        return site_table(source, text, sheet)
+    if _site_format(text):
+        return _site_table(source, text, sheet)
     if sheet is not None:
         source.refuse(f"this file is one table, and has no sheet {sheet!r}; remove `sheet`")
     return _table(source, csv_rows(source, text))
@@ -143,3 +160,49 @@ def _kept_columns(
     else:
         kept = list(range(next(index for index in range(width) if any(cells[index])), width))
     return kept
+
+
+def _site_format(text: str) -> str | None:
+    """Which site format a text has: AGS4, AGS3, GEF or BRO XML. None for any other."""
+    return next((name for name, beginning in _BEGINNINGS.items() if beginning.match(text[:2000])), None)
+
+
+def _site_table(source: Source, text: str, sheet: str | None) -> DataTable:
+    """The table in a site file: a CPT's only one, or the AGS4 group that is asked for."""
+    kind = _site_format(text)
+    if kind == "AGS3":
+        source.refuse("this is an AGS3 file, and only AGS4 is read; ask for it as AGS4, or convert it", 1)
+    if kind == "AGS4":
+        groups = read_groups(source, text)
+        return group_table(source, groups, chosen_group(source, groups, sheet))
+    if sheet is not None:
+        source.refuse(f"this {kind} file is one table, and has no sheet {sheet!r}; remove `sheet`")
+    source.warnings.clear()  # a guessed letter can only be in a CPT's remarks
+    if kind == "GEF":
+        return gef_table(source, text)
+    return bro_table(source, text)
+
+
+def site_tables(data: bytes, file: str) -> tuple[str, dict[str, DataTable | InputError]]:
+    """A site file's format, and its tables: an AGS4 file's groups by name, or a CPT as "CPT".
+
+    A damaged group is given as its error. Raises InputError if the whole file cannot be read.
+    """
+    source = Source(file, set(), CURRENT_RULES)
+    kind = None
+    if not data.startswith((_XLSX, _XLS)):
+        text, source.warnings = decode(data, file)
+        kind = _site_format(text)
+    if kind is None:
+        source.refuse("this is no AGS4, GEF or BRO XML file; a study reads other tables through `data`", 1)
+    if kind != "AGS4":
+        return kind, {"CPT": _site_table(source, text, None)}
+    groups = read_groups(source, text)
+    tables: dict[str, DataTable | InputError] = {}
+    for name, group in groups.items():
+        try:
+            if group.rows or group.fault:
+                tables[name] = group_table(source, groups, group)
+        except InputError as error:
+            tables[name] = error
+    return kind, tables

@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 
 from studyrunner._faults import InputError
 from studyrunner._words import suggestion
-from studyrunner.reading.tables._checks import hashed_rows
+from studyrunner.reading.tables._layout import hashed_rows
 from studyrunner.reading.tables._source import (
     COMMENT,
     HEAD_ROWS,
     MAX_BYTES,
-    SIGNS,
     Row,
     Source,
     extent,
     has_number,
+    plain_signs,
 )
 
 
@@ -134,7 +134,7 @@ def _cell_text(cell: Any) -> str:
     if cell.is_date:
         return f"date {cell.value}".removesuffix(" 00:00:00")
     if isinstance(cell.value, bool) or not isinstance(cell.value, int | float):
-        return str(cell.value).translate(SIGNS).strip()
+        return plain_signs(str(cell.value)).strip()
     # Written with no decimal mark, a true number says nothing of how those stored as text are meant.
     sign, digits, exponent = Decimal(repr(cell.value)).as_tuple()
     style = cell.number_format or ""

@@ -1,16 +1,18 @@
-from ._document import Document, in_order
-from ._files import Files, UnreadableFile, read_file
+from ._document import Document, Files, UnreadableFile, in_order, read_file
+from ._entry import Refused
 from ._parameters import Parameters
-from ._reader import Reader
+from ._reader import Reader, chosen_rows
 from ._table_file import TableFile
 from ._value_reader import ValueReader
-from ._where import chosen_rows
+from ._variation import DISTRIBUTION_KEYS
 
 __all__ = [
+    "DISTRIBUTION_KEYS",
     "Document",
     "Files",
     "Parameters",
     "Reader",
+    "Refused",
     "TableFile",
     "UnreadableFile",
     "ValueReader",

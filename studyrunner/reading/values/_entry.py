@@ -1,10 +1,32 @@
-"""The entry of one distribution or sweep, whose numbers must agree in their units."""
+"""The entry of one distribution or sweep: its numbers, as typed or as fitted to a column of tests."""
 
+import math
+from contextlib import suppress
 from typing import Any, Literal
 
-from solvers.core import KeyPath
-from studyrunner.reading.values._reader import Reader
-from studyrunner.spec.quantities import Dimension, Quantity, base_unit, kind_of, parse_unit
+import numpy as np
+
+from solvers.core import Array, KeyPath, Word
+from studyrunner._faults import InputError
+from studyrunner._words import counted, listed
+from studyrunner.reading.tables import VOID
+from studyrunner.reading.values._reader import Reader, chosen_rows
+from studyrunner.reading.values._table_file import TableFile
+from studyrunner.spec.quantities import (
+    Dimension,
+    Quantity,
+    base_unit,
+    fluctuation,
+    kind_of,
+    parse_unit,
+    soundings,
+)
+
+_FEW_TESTS = 20
+_FEWEST_FOR_MEAN = 4  # Student's t has no variance below that
+POSITIVE_FAMILIES = ("lognormal", "gamma", "weibull")
+_CLOSE = 0.25  # m; readings that lie no further apart belong to a sounding
+_OF = Word("What the distribution describes", options=("tests", "mean"))
 
 
 class Refused(Exception):
@@ -92,3 +114,173 @@ class Entry:
             f"{key} {typed(v, (*self.path, key))}" for key, v in self.raw.items() if key != "distribution"
         )
         return ", ".join([family, *rest])
+
+
+def fitted_moments(entry: Entry, family: str) -> tuple[float, float]:
+    """The mean and standard deviation, in base units, of single tests or of their average."""
+    for key in ("mean", "std", "cov"):
+        if key in entry.raw:
+            raise entry.refuse(key, f"'{key}' is fitted to 'data'; remove one of the two")
+    of = entry.reader.word(entry.raw.get("of", "tests"), _OF, (*entry.path, "of"))
+    entry.stop_if_faulty(of)
+    file, name = _chosen_column(entry)
+    column = _column_values(entry, file, name, family if of == "tests" else None)
+    values = column[~np.isnan(column)]
+    if len(set(values)) < 2 or len(values) < 3:
+        entry.reject("data", f"found {counted(len(values), 'value')}; a fit needs 3 or more that differ")
+    entry.data = tuple(values.tolist())
+    entry.fit = f"fitted to {len(values):,} values"
+    if blanks := len(column) - len(values):
+        kind = "void" if np.any(file.table.column(name).remarks == VOID) else "empty or skipped cell"
+        entry.fit += f" ({counted(blanks, kind)} left out)"
+    if of == "mean":
+        _doubt_steps(entry, file, column)
+        return _of_mean(entry, family, values, _independent_lengths(file, column))
+    entry.fit += ": the scatter of single tests, not of a layer's mean"
+    return _of_tests(entry, family, values)
+
+
+def _of_tests(entry: Entry, family: str, values: Array) -> tuple[float, float]:
+    """A lognormal is fitted through the moments of the logarithms."""
+    if len(values) < _FEW_TESTS:
+        message = f"only {len(values)} test values: so few leave the fitted mean and spread uncertain"
+        entry.reader.warn(
+            (*entry.path, "data"), f"{message}, which the results do not include", code="few_tests"
+        )
+    if family != "lognormal":
+        return float(values.mean()), float(values.std(ddof=1))
+    variance = float(np.log(values).var(ddof=1))
+    mean = math.exp(np.log(values).mean() + variance / 2)
+    return mean, mean * math.sqrt(math.expm1(variance))
+
+
+def _of_mean(
+    entry: Entry, family: str, values: Array, lengths: tuple[float, str] | None
+) -> tuple[float, float]:
+    """The standard deviation is that of Student's t with n − 1 degrees of freedom, scaled by s/√n."""
+    if len(values) < _FEWEST_FOR_MEAN:
+        message = f"found {counted(len(values), 'value')}; the uncertainty of a mean needs {_FEWEST_FOR_MEAN}"
+        raise entry.refuse("of", f"{message} or more. Choose more rows, or give `mean` and `cov` yourself")
+    mean = float(values.mean())
+    if family in POSITIVE_FAMILIES and mean <= 0:
+        raise entry.refuse("data", f"the values' mean is {mean:g}; a {family} distribution needs one above 0")
+    entry.fit += ": the uncertainty of their mean"
+    n = float(len(values))
+    if lengths:
+        n, basis = lengths
+        if n < _FEWEST_FOR_MEAN:
+            entry.reader.warn(
+                (*entry.path, "of"),
+                f"these readings span only {n:.2g} independent lengths ({basis}), too few to bound their "
+                f"mean. {_FEWEST_FOR_MEAN} are assumed, so it is more uncertain than the results show; "
+                "choose a longer stretch of one soil, or give `mean` and `cov` yourself",
+                code="few_independent_lengths",
+            )
+            n = _FEWEST_FOR_MEAN
+        entry.fit += f". They lie close together, and count as {n:.3g} independent lengths ({basis})"
+    return mean, float(values.std(ddof=1)) * math.sqrt((n - 1) / ((n - 3) * n))
+
+
+def _doubt_steps(entry: Entry, file: TableFile, values: Array) -> None:
+    """The steps of an oedometer test say nothing more of the layer than its one specimen does."""
+    if not all(map(file.table.has, ("CONS_INCF", "LOCA_ID", "depth"))):
+        return
+    tested = file.table.rows(np.flatnonzero(~np.isnan(values)).tolist())
+    specimens = len(set(zip(tested.text("LOCA_ID"), tested.text("depth"), strict=True)))
+    if specimens < len(tested.lines):
+        entry.reader.warn(
+            (*entry.path, "of"),
+            f"these {len(tested.lines)} steps are of only {counted(specimens, 'specimen')}, so the mean "
+            f"may be {math.sqrt(len(tested.lines) / specimens):.2g} times as uncertain as the results show; "
+            "choose one step of each by a range of CONS_INCF in `where`",
+            code="repeated_specimens",
+        )
+
+
+def _independent_lengths(file: TableFile, values: Array) -> tuple[float, str] | None:
+    """For readings along soundings: how many scales of fluctuation they span, and words for that."""
+    depths = _depths(file)
+    if depths is None:
+        return None
+    known = ~np.isnan(values) & ~np.isnan(depths)
+    holes = None
+    if file.table.has("LOCA_ID"):
+        holes = np.array(file.table.text("LOCA_ID"))[known].tolist()
+    count = float(np.sum(~np.isnan(values) & ~known))
+    depths, values = depths[known], values[known]
+    scales = []
+    for rows in soundings(depths, holes):
+        steps = np.diff(np.unique(depths[rows]))
+        if len(steps) < 2 * _FEWEST_FOR_MEAN or np.median(steps) > _CLOSE:
+            count += len(rows)
+            continue
+        length = float(steps.sum())
+        found = fluctuation(depths[rows], values[rows])
+        scales.append(found.scale if found else length)
+        # A gap between two chosen stretches holds no readings, so it counts as one length at most.
+        count += min(len(rows), float(np.minimum(steps, scales[-1]).sum()) / scales[-1])
+    if not scales:
+        return None
+    return count, f"a scale of fluctuation of {listed((f'{scale:.2g}' for scale in scales), 4)} m"
+
+
+def _depths(file: TableFile) -> Array | None:
+    for index, column in enumerate(file.table.columns):
+        if column.name.casefold().startswith(("depth", "penetration")) or column.name.casefold() == "z":
+            with suppress(InputError):
+                return np.abs(file.column(index, blanks=True)[0])
+    return None
+
+
+def _chosen_column(entry: Entry) -> tuple[TableFile, str | int]:
+    """The rows that `sheet` and `where` choose, and what their table calls the column."""
+    reader, raw = entry.reader, entry.raw
+    words = {key: reader.name(raw[key], (*entry.path, key)) for key in ("column", "sheet") if key in raw}
+    entry.stop_if_faulty(*words.values())
+    asked = [words.get("column")]
+    if isinstance(raw.get("where"), dict):
+        asked += raw["where"]
+    expected = [name for name in asked if name and not (name.isdigit() and len(name) < 4)]
+    file = reader.table(raw["data"], (*entry.path, "data"), expected, words.get("sheet"))
+    if file is None:
+        raise Refused
+    name: str | int | None = 0
+    if words.get("column"):
+        name = reader.column(raw["column"], (*entry.path, "column"), file)
+    elif file.table.width != 1:
+        there = listed((column.name or str(column.position) for column in file.table.columns), 25)
+        raise entry.refuse("column", f"'column' is missing; {file.file} has the columns {there}")
+    if "where" in raw:
+        file = chosen_rows(reader, file, raw["where"], (*entry.path, "where"))
+    if file is None or name is None:
+        raise Refused
+    return file, name
+
+
+def _column_values(entry: Entry, file: TableFile, name: str | int, family: str | None) -> Array:
+    """The column in base units, with NaN where it has no value. Each must be possible in `family`."""
+    document = entry.reader.document
+    try:
+        values, unit = file.column(name, blanks=True)
+    except InputError as error:
+        document.errors += error.faults
+        raise Refused from None
+    document.warnings += [*file.hidden_rows(), *file.doubts(name, of_tests=True)]
+    if family in POSITIVE_FAMILIES and np.any(values <= 0):
+        message = (
+            f"a {family} distribution fits only values above 0; check this one, and if it is a true "
+            "result, fit a normal with `min: 0`, or the average with `of: mean`"
+        )
+        document.errors.append(
+            file.fault(message, file.table.column(name).label, int(np.argmax(values <= 0)))
+        )
+        raise Refused
+    known = entry.dimension()
+    if isinstance(unit.dimension, tuple) and isinstance(known, tuple) and known != unit.dimension:
+        raise entry.refuse(
+            "data",
+            f"the column is {kind_of(unit.dimension)}, but a bound is {kind_of(known)}; check the units",
+        )
+    entry.quantities = {(*entry.path, "data"): unit} | entry.quantities
+    entry.doubt_bare_numbers()
+    return values

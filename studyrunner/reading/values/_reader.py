@@ -5,13 +5,15 @@ import unicodedata
 from collections.abc import Callable, Collection
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from solvers.core import Count, KeyPath, Number, Word
 from studyrunner import _caps
 from studyrunner._faults import InputError
 from studyrunner._words import listed, nearest, shown, suggestion, with_unit
 from studyrunner.reading.tables import read_table
-from studyrunner.reading.values._document import Document
-from studyrunner.reading.values._files import Files, UnreadableFile
+from studyrunner.reading.values._document import Document, Files, UnreadableFile
 from studyrunner.reading.values._slips import key_meant, ratio_meant, spread_meant
 from studyrunner.reading.values._table_file import TableFile
 from studyrunner.spec.quantities import (
@@ -231,3 +233,122 @@ def _key_advice(key: str, keys: list[str]) -> str:
     if nearest(key, keys) or not keys:
         return suggestion(key, keys)
     return f"use one of: {', '.join(keys)}"
+
+
+def chosen_rows(reader: Reader, file: TableFile, raw: Any, path: KeyPath) -> TableFile | None:
+    """The rows that meet every condition in `raw`, or None once a fault has been reported."""
+    conditions = reader.mapping(raw, path)
+    if conditions is None:
+        return None
+    among = ""
+    # Values go first, so that a range reads only the numbers of the rows that they leave.
+    for key in sorted(conditions, key=lambda key: isinstance(conditions[key], dict)):
+        place = (*path, key)
+        name = reader.column(_in_any_case(key, file), place, file)
+        if name is None:
+            return None
+        try:
+            if isinstance(conditions[key], dict):
+                kept = _in_range(reader, file, name, conditions[key], place, among)
+            else:
+                kept = _equal(reader, file, name, conditions[key], place, among)
+        except InputError as error:
+            reader.document.errors += error.faults
+            return None
+        if kept is None:
+            return None
+        file = file.rows(np.flatnonzero(kept).tolist())
+        among = " that the other conditions leave"
+    return file
+
+
+def _in_any_case(key: str, file: TableFile) -> str:
+    if file.table.has(key):
+        return key
+    return next((name for name in file.table.names if name.casefold() == key.casefold()), key)
+
+
+def _folded(text: str) -> str:
+    return " ".join(text.casefold().split())
+
+
+def _equal(
+    reader: Reader, file: TableFile, name: str | int, raw: Any, path: KeyPath, among: str
+) -> NDArray[np.bool_] | None:
+    """Text is compared in any letter case, and a number by its value in the column's own unit."""
+    places = {path: raw}
+    if isinstance(raw, list):
+        places = {(*path, i): item for i, item in enumerate(reader.sequence(raw, path, 1, 1000) or [])}
+    cells = file.table.text(name)
+    folded = np.array([_folded(cell) for cell in cells], dtype=object)
+    kept = np.zeros(len(cells), dtype=bool)
+    unmatched = []
+    for place, item in places.items():
+        text = reader.name(item, place)
+        if text is None:
+            return None
+        matches = folded == _folded(text)
+        # A name such as 1.10 is not 1.1, so the value counts only where the text finds nothing.
+        if not matches.any() or (type(item) in (int, float) and file.table.unit(name)):
+            matches |= file.table.column(name).values == _number(text)
+        kept |= matches
+        if not matches.any():
+            unmatched.append(repr(text))
+    if unmatched:
+        values = file.table.column(name).values
+        shown = (cell if math.isnan(v) else f"{v:.12g}" for cell, v in zip(cells, values, strict=True))
+        there = listed(dict.fromkeys(repr(cell[:80]) for cell in shown), 25)
+        message = f"no row of {file.file}{among} has {listed(unmatched)}; there are {there}"
+        if kept.any():
+            reader.warn(path, message, code="where_unmatched")
+        else:
+            reader.error(path, message)
+    return kept if kept.any() else None
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _in_range(
+    reader: Reader, file: TableFile, name: str | int, raw: dict[str, Any], path: KeyPath, among: str
+) -> NDArray[np.bool_] | None:
+    """From ≤ x < to. A bare bound is in the base unit, as everywhere in a study."""
+    if reader.mapping(raw, path, ("from", "to")) != raw:
+        return None
+    if not raw:
+        reader.error(path, "the range is empty; give `from`, `to` or both")
+        return None
+    values, unit = file.column(name, blanks=True)
+    base = base_unit(unit.dimension) if isinstance(unit.dimension, tuple) else ""
+    bounds = {"from": -math.inf, "to": math.inf}
+    for key in raw:
+        bound = reader.fixed(raw[key], (*path, key))
+        if bound is None:
+            return None
+        assert isinstance(bound.value, float)
+        bounds[key] = tidy(bound.value)
+        if not isinstance(unit.dimension, tuple):
+            continue
+        if isinstance(bound.dimension, tuple) and bound.dimension != unit.dimension:
+            kinds = f"this is {kind_of(bound.dimension)}, but the column is {kind_of(unit.dimension)}"
+            reader.error((*path, key), f"{kinds}; check the units")
+            return None
+        if bound.dimension == "bare" and bound.value and unit.value != 1:
+            message = f"{bound.value:g} has no unit, so it is read as {base or 'a plain fraction'}"
+            reader.warn((*path, key), f"{message}, not {unit.typed_unit}; give it a unit", code="bare_number")
+    kept = (values >= bounds["from"]) & (values < bounds["to"])
+    known = values[~np.isnan(values)]
+    if not kept.any():
+        there = "the column holds no numbers"
+        if known.size:
+            there = f"the values lie from {known.min():g} to {known.max():g} {base}".strip()
+        reader.error(path, f"no row of {file.file}{among} lies in this range; {there}")
+        return None
+    if known.size < values.size:
+        message = f"{values.size - known.size:,} of the {values.size:,} rows{among} have no number here"
+        reader.warn(path, f"{message}, and are left out; fill them in", code="where_blank")
+    return np.asarray(kept)

@@ -1,16 +1,20 @@
 """A table as a study reads it: in base units, with warnings of what is left out or doubtful."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solvers.core import Array
 from studyrunner._faults import Doubt, Fault, InputError
 from studyrunner._words import counted, listed
 from studyrunner.reading._rules import CURRENT_RULES, Rules
 from studyrunner.reading.tables import REMARKS, Column, DataTable, column_unit, unit_in_name
-from studyrunner.reading.values._outliers import outliers, void_markers
-from studyrunner.spec.quantities import Quantity, base_unit, tidy
+from studyrunner.spec.quantities import Quantity, base_unit, kind_of, parse_unit, tidy
+
+_MARKER = re.compile(r"-?(?:9{3,}(?:\.9+|\.25)?|8{4,}|32767|32768)|-99(?:\.9+)?|-?1e\+[1-9][0-9]+")
+_FAR = 6  # robust standard deviations
 
 
 class TableFile:
@@ -50,6 +54,13 @@ class TableFile:
         if unit.factor != 1:
             values = np.array([tidy(value * unit.factor) for value in values.tolist()])
         return values, Quantity(unit.factor, unit.dimension, typed)
+
+    def check_unit(self, found: Quantity, unit: str, label: str, advice: str = "correct the header") -> None:
+        """Raise InputError unless a column whose unit was `found` may stand where `unit` is needed."""
+        needed = parse_unit(unit).dimension
+        if isinstance(found.dimension, tuple) and found.dimension != needed:
+            kinds = f"{kind_of(found.dimension)}, but this must be {kind_of(needed)}"
+            raise InputError(self.fault(f"'{found.typed_unit}' is {kinds}; {advice}", label))
 
     def doubts(self, name: str | int, *, of_tests: bool = False) -> list[Doubt]:
         """The warnings that a study gets for using a column. Tests of one soil should have no outliers."""
@@ -113,7 +124,7 @@ class TableFile:
     def _far_values(self, column: Column, of_tests: bool) -> list[Doubt]:
         rows = np.flatnonzero(np.isfinite(column.values))
         values = column.values[rows]
-        far = void_markers(values)
+        far = _void_markers(values)
         what = "like a marker for a missing value"
         if of_tests and not far.any():
             far = outliers(values)
@@ -130,3 +141,34 @@ class TableFile:
             )
         fault = self.fault(message, column.label)
         return [replace(fault, line=self.table.lines[rows[far][0]]).as_doubt("outlier")]
+
+
+def _void_markers(values: Array) -> NDArray[np.bool_]:
+    """Numbers such as −999 and 9999, where they lie well outside the range of the others."""
+    markers = [value for value in np.unique(values).tolist() if _MARKER.fullmatch(f"{value:.12g}")]
+    marked = np.isin(values, markers)
+    if marked.all() or not marked.any():
+        return np.zeros(len(values), dtype=bool)
+    low, high = float(values[~marked].min()), float(values[~marked].max())
+    margin = (high - low) / 2
+    outside = (values < low - margin) | (values > high + margin) | ((values < 0) & (low >= 0))
+    return np.asarray(marked & outside)
+
+
+def outliers(values: Array) -> NDArray[np.bool_]:
+    """Values far from the median that a wide gap also parts from the rest. A long tail has no such gap."""
+    if len(values) < 4:
+        return np.zeros(len(values), dtype=bool)
+    is_positive = values.min() > 0
+    with np.errstate(all="ignore"):
+        scaled = np.log(values) if is_positive else values
+        distance = np.abs(scaled - np.median(scaled))
+        bulk = scaled[distance <= _FAR * 1.4826 * np.median(distance)]
+        if len(bulk) == 0:
+            return np.zeros(len(values), dtype=bool)
+        gap = np.log(3) if is_positive else 2 * (bulk.max() - bulk.min())
+        far = (scaled < bulk.min() - gap) | (scaled > bulk.max() + gap)
+        positive = values[values > 0]
+        if len(positive) > max(0.75 * len(values), 8) and positive.min() > 2 * positive.std():
+            far |= values <= 0  # the others keep well clear of 0
+    return np.asarray(far)

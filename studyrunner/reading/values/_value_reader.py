@@ -26,7 +26,7 @@ from studyrunner._words import listed, nearest, share, shown, with_unit
 from studyrunner.reading.values._parameters import Parameters
 from studyrunner.reading.values._reader import Reader
 from studyrunner.reading.values._variation import read_variation
-from studyrunner.spec.quantities import ANGLE, NONE, PRESSURE, Expression, Quantity, kind_of, parse_unit
+from studyrunner.spec.quantities import ANGLE, NONE, PRESSURE, Expression, Quantity, parse_unit
 
 # An impossible tail below this share is not worth a warning.
 _NEGLIGIBLE = 1e-6
@@ -224,12 +224,7 @@ class ValueReader:
                     raise InputError(file.fault(f"there is no column '{key}'; {advice}"))
                 continue
             values, unit = file.column(headers[key], blanks=not is_required(column))
-            needed = parse_unit(column.unit).dimension
-            if isinstance(unit.dimension, tuple) and unit.dimension != needed:
-                message = (
-                    f"'{unit.typed_unit}' is {kind_of(unit.dimension)}, but this must be {kind_of(needed)}"
-                )
-                raise InputError(file.fault(f"{message}; correct the header", key))
+            file.check_unit(unit, column.unit, key)
             impossible = ~column.possible.holds(values) & ~np.isnan(values)
             if impossible.any() and is_judged:
                 row = int(impossible.argmax())
@@ -278,7 +273,7 @@ class ValueReader:
         return list(np.asarray(line.source).tolist())
 
     def _lengths(self, raw: list[Any] | None, path: KeyPath) -> list[Any] | None:
-        lengths = [self.reader.constant(item, (*path, i), "m") for i, item in enumerate(raw or [None]) if raw]
+        lengths = [self.reader.constant(item, (*path, i), "m") for i, item in enumerate(raw or [])]
         return lengths if lengths and None not in lengths else None
 
 

@@ -6,12 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from solvers.core import Array, Count, KeyPath
+from solvers.core import Array, Count, KeyPath, Word
 from studyrunner import _caps
 from studyrunner._words import counted
-from studyrunner.reading._format import DATA_KEYS, DISTRIBUTION_KEYS, FAMILY
-from studyrunner.reading.values._entry import Entry, Refused
-from studyrunner.reading.values._laboratory import POSITIVE_FAMILIES, fitted_moments
+from studyrunner.reading.values._entry import POSITIVE_FAMILIES, Entry, Refused, fitted_moments
 from studyrunner.reading.values._reader import Reader
 from studyrunner.spec.quantities import (
     BY_MOMENTS,
@@ -25,6 +23,16 @@ from studyrunner.spec.quantities import (
     triangular,
     uniform,
 )
+
+_DATA_KEYS = ("column", "sheet", "where", "of")  # these belong with `data`
+_MOMENTS = ("mean", "std", "cov", "min", "max", "data", *_DATA_KEYS)
+DISTRIBUTION_KEYS = {
+    **dict.fromkeys(("normal", "lognormal", "gamma", "gumbel", "weibull", "beta"), _MOMENTS),
+    **dict.fromkeys(("uniform", "loguniform"), ("min", "max")),
+    "triangular": ("min", "mode", "max"),
+    "choice": ("values", "weights"),
+}
+_FAMILY = Word("The distribution's family", options=tuple(DISTRIBUTION_KEYS))
 
 
 @dataclass(frozen=True)
@@ -77,7 +85,7 @@ def _sweep(entry: Entry) -> Array:
 
 
 def _distribution(entry: Entry) -> Distribution:
-    family = entry.reader.word(entry.raw["distribution"], FAMILY, (*entry.path, "distribution"))
+    family = entry.reader.word(entry.raw["distribution"], _FAMILY, (*entry.path, "distribution"))
     if family is None:
         raise Refused
     keys = DISTRIBUTION_KEYS[family]
@@ -158,7 +166,7 @@ def _continuous(entry: Entry, family: str) -> Continuous:
 
 def _moments(entry: Entry, family: str, given: dict[str, float]) -> tuple[float, float]:
     mean = given["mean"]
-    for key in DATA_KEYS:
+    for key in _DATA_KEYS:
         if key in entry.raw:
             raise entry.refuse(key, f"'{key}' belongs with 'data'; add the file, or remove it")
     if ("std" in entry.raw) == ("cov" in entry.raw):

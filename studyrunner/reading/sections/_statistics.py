@@ -1,38 +1,95 @@
-"""Reading the sections that say how to sample and what to estimate."""
+"""The sections on how to sample and what to estimate: sampling, correlations, sensitivity and reliability."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from solvers.core import Array, KeyPath
+from solvers.core import Array, Count, KeyPath, ListOf, Number, Range, Record, Text, Word
 from studyrunner import _caps
 from studyrunner._words import listed, suggestion
-from studyrunner.reading import _format
+from studyrunner.reading.sections._section import (
+    SECTION_KEYS,
+    Draft,
+    Schema,
+    object_schema,
+    one_or_list,
+    schema_of,
+    words_schema,
+)
 from studyrunner.reading.values import Parameters, ValueReader
 from studyrunner.spec import EXTENDABLE_DESIGNS, Reliability, Sampling, Sensitivity, Sweep, needs_own_levels
+
+_DEFAULT_N = 4096
+_DEFAULT_MAX_N = 2**20
+_DEFAULT_RUNS = {"importance": 10_000, "subset": 100_000, "active": 200}  # for each limit
+_DEFAULT_BATCH = 4
+_RANDOM_DESIGNS = ("sobol", "monte_carlo", "latin_hypercube")
+
+SAMPLING = Record(
+    SECTION_KEYS["sampling"],
+    fields={
+        "design": Word("Default: sobol", options=(*_RANDOM_DESIGNS, "grid", "table"), required=False),
+        "n": Count(f"Number of samples; default {_DEFAULT_N}", high=_caps.SAMPLES, required=False),
+        "seed": Count("Seed of the random numbers", low=0, high=2**64 - 1, default=0),
+        "file": Text("The table of a `table` design", required=False),
+        "tolerance": Number(
+            "Double n until every index interval is this narrow",
+            possible=Range(0, 1, open_low=True),
+            fixed=True,
+            required=False,
+        ),
+        "max_n": Count("Where that doubling ends", high=_caps.SAMPLES, required=False),
+    },
+)
+# These indices need no runs of their own, so any rows will do, even a table's.
+_GIVEN_DATA_METHODS = ("delta", "pawn", "rbd_fast")
+_INDEX_METHOD = Word("A kind of index", options=("sobol", "shapley", "morris", *_GIVEN_DATA_METHODS, "none"))
+_NAMES = ListOf("Parameters", item=Text("A parameter"), singular="parameter")
+_SENSITIVITY_KEYS = ("method", "second_order", "groups")
+CORRELATION = Record(
+    "A rank correlation",
+    fields={
+        "between": ListOf("Two parameters", item=_NAMES.item, singular="parameter", shortest=2, longest=2),
+        "rank": Number("Spearman's", possible=Range(-1, 1, open_low=True, open_high=True), fixed=True),
+    },
+)
+_ESTIMATOR = Word(
+    "Estimator", options=("sampling", "form", "importance", "subset", "active"), default="sampling"
+)
+_RELIABILITY = Record(
+    SECTION_KEYS["reliability"],
+    fields={
+        "method": _ESTIMATOR,
+        "runs": Count("Most runs for each limit", low=2000, high=_caps.RELIABILITY_RUNS, required=False),
+    },
+)
+_ACTIVE_RELIABILITY = Record(
+    SECTION_KEYS["reliability"],
+    fields={
+        "method": _ESTIMATOR,
+        "runs": Count("Most further real runs for each limit", low=16, high=1000, required=False),
+        "batch": Count(f"Real runs at once; default {_DEFAULT_BATCH}", low=1, high=128, required=False),
+    },
+)
 
 # A correlation matrix whose least eigenvalue is below this is singular, up to rounding.
 _LEAST_EIGENVALUE = 1e-10
 
 
-def read_sweep(parameters: Parameters) -> Sweep:
-    """Return the swept parameters, or the table's columns, in the order of their names."""
-    if parameters.tabled:
-        for name in parameters.swept:
-            parameters.reader.error(parameters.paths[name], "a sweep cannot join a table; make it a column")
-    columns = parameters.tabled or parameters.swept
-    sweep = Sweep(dict(sorted(columns.items())), crossed=not parameters.tabled)
-    if parameters.uncertain and sweep.count > (most := _caps.PROBABILISTIC_COMBINATIONS):
-        message = (
-            f"the sweep has {sweep.count:,} combinations, each a probabilistic study; keep it to {most:,}"
-        )
-        parameters.reader.error(parameters.paths[next(iter(columns))], message)
-    return sweep
+def read_sampling(draft: Draft) -> None:
+    values = draft.value_reader
+    given = values.read(draft.given.get("sampling", {}), SAMPLING, ("sampling",)) or {}
+    for key, number in draft.sampling_overrides.items():
+        if hasattr(number, "item"):  # It is one of NumPy's.
+            number = number.item()
+        if number is not None:
+            given[key] = values.read(number, SAMPLING.fields[key], ("sampling", key))
+    draft.parts["sampling"] = _sampling(values, given, draft.parts["sweep"])
 
 
-def read_sampling(values: ValueReader, given: dict[str, Any], sweep: Sweep) -> Sampling:
-    """Return the design with its defaults filled in. `given` has been read as `_format.SAMPLING`."""
+def _sampling(values: ValueReader, given: dict[str, Any], sweep: Sweep) -> Sampling:
+    """Return the design with its defaults filled in."""
     reader = values.reader
     parameters = values.parameters
     design = given.get("design")
@@ -52,9 +109,9 @@ def read_sampling(values: ValueReader, given: dict[str, Any], sweep: Sweep) -> S
             )
         design = "grid" if sweep.crossed else "table"
         n = sweep.count
-    elif design not in _format.RANDOM_DESIGNS:
+    elif design not in _RANDOM_DESIGNS:
         design = "sobol"
-    n = n or _format.DEFAULT_N
+    n = n or _DEFAULT_N
     if design == "sobol" and n & (n - 1):
         below = 2 ** (n.bit_length() - 1)
         message = f"{n:,} is not a power of two, so the Sobol points lose their balance: errors can be larger"
@@ -74,7 +131,7 @@ def read_sampling(values: ValueReader, given: dict[str, Any], sweep: Sweep) -> S
     seed = given.get("seed") or 0
     if not tolerance:
         return Sampling(design, n, seed)
-    return Sampling(design, n, seed, tolerance, max_n or max(n, _format.DEFAULT_MAX_N))
+    return Sampling(design, n, seed, tolerance, max_n or max(n, _DEFAULT_MAX_N))
 
 
 def _is_uncertain(parameters: Parameters, name: str, path: KeyPath) -> bool:
@@ -89,17 +146,20 @@ def _is_uncertain(parameters: Parameters, name: str, path: KeyPath) -> bool:
     return False
 
 
-def read_correlation(values: ValueReader, raw: Any) -> Array | None:
-    """Return the copula's correlation matrix for the rank correlations asked for, or None if all are 0."""
+def read_correlations(draft: Draft) -> None:
+    """Enter the copula's correlation matrix for the rank correlations asked for, or None if all are 0."""
+    values = draft.value_reader
     reader = values.reader
     parameters = values.parameters
     names = sorted(parameters.uncertain)
     matrix = np.eye(len(names))
     places: dict[frozenset[str], KeyPath] = {}
-    for i, item in enumerate(reader.sequence(raw, ("correlations",), 0) or []):
+    for i, item in enumerate(
+        reader.sequence(draft.given.get("correlations", []), ("correlations",), 0) or []
+    ):
         path = ("correlations", i)
         before = values.troubles()
-        entry = values.read(item, _format.CORRELATION, path)
+        entry = values.read(item, CORRELATION, path)
         if values.troubles() > before:
             continue
         pair = [reader.name(name, path) or "" for name in entry["between"]]
@@ -125,9 +185,7 @@ def read_correlation(values: ValueReader, raw: Any) -> Array | None:
         place = [path for pair, path in places.items() if pair <= set(culprits)][-1]
         message = f"the correlations among {listed(culprits, 20)} cannot all hold (a pair not given has 0)"
         reader.error(place, f"{message}; weaken them, or give the missing pairs")
-    if np.count_nonzero(matrix) == len(names):
-        return None
-    return matrix
+    draft.parts["correlation"] = None if np.count_nonzero(matrix) == len(names) else matrix
 
 
 def _at_fault(matrix: Array) -> list[int]:
@@ -144,14 +202,18 @@ def _can_exist(matrix: Array) -> bool:
     return not matrix.size or bool(np.linalg.eigvalsh(matrix)[0] > _LEAST_EIGENVALUE)
 
 
-def read_sensitivity(
-    values: ValueReader, raw: Any, sampling: Sampling, correlation: Array | None
-) -> Sensitivity:
+def read_sensitivity(draft: Draft) -> None:
+    raw = draft.given.get("sensitivity", {})
+    parts = draft.parts
+    parts["sensitivity"] = _sensitivity(draft.value_reader, raw, parts["sampling"], parts["correlation"])
+
+
+def _sensitivity(values: ValueReader, raw: Any, sampling: Sampling, correlation: Array | None) -> Sensitivity:
     """Return the indices that are asked for, or that suit the design, and the factors that they are for."""
     reader = values.reader
     parameters = values.parameters
     path = ("sensitivity",)
-    entry = reader.mapping(raw, path, _format.SENSITIVITY_KEYS) or {}
+    entry = reader.mapping(raw, path, _SENSITIVITY_KEYS) or {}
     factors = _factors(values, entry.get("groups", {}))
     second_order = bool(reader.flag(entry.get("second_order", False), (*path, "second_order")))
     if sampling.design not in EXTENDABLE_DESIGNS and not second_order and "groups" not in entry:
@@ -162,8 +224,8 @@ def read_sensitivity(
         default = "sobol"
     typed = entry.get("method", default)
     typed = reader.sequence(typed, (*path, "method")) if isinstance(typed, list) else [typed]
-    words = [reader.word(word, _format.INDEX_METHOD, (*path, "method")) for word in typed or []]
-    methods = tuple(word for word in _format.INDEX_METHOD.options if word in words and word != "none")
+    words = [reader.word(word, _INDEX_METHOD, (*path, "method")) for word in typed or []]
+    methods = tuple(word for word in _INDEX_METHOD.options if word in words and word != "none")
     sensitivity = Sensitivity(methods, second_order, factors)
     if reader.document.errors:
         return sensitivity
@@ -189,7 +251,7 @@ def _unsuited(
     methods = sensitivity.methods
     if sensitivity.second_order and "sobol" not in methods:
         return "second_order belongs to Sobol indices; add `sobol` to the methods, or remove it"
-    if design == "table" and set(methods) - set(_format.GIVEN_DATA_METHODS):
+    if design == "table" and set(methods) - set(_GIVEN_DATA_METHODS):
         return (
             "a table's rows allow only indices from the samples alone; use `delta` or `pawn`, or `rbd_fast`"
         )
@@ -216,9 +278,7 @@ def _factors(values: ValueReader, raw: Any) -> dict[str, tuple[str, ...]]:
     group_of: dict[str, str] = {}
     for group, members in (reader.mapping(raw, ("sensitivity", "groups")) or {}).items():
         path = ("sensitivity", "groups", group)
-        names = [
-            reader.name(name, path) or "" for name in values.read(members, _format.NAMES, path) or [] if name
-        ]
+        names = [reader.name(name, path) or "" for name in values.read(members, _NAMES, path) or [] if name]
         if group in parameters.uncertain and group not in names:
             reader.error(path, f"'{group}' is a parameter's name; call the group something else")
         for name in names:
@@ -233,17 +293,46 @@ def _factors(values: ValueReader, raw: Any) -> dict[str, tuple[str, ...]]:
     return factors
 
 
-def read_reliability(values: ValueReader, raw: Any, *, has_limits: bool) -> Reliability:
+def _reliability(values: ValueReader, raw: Any, *, has_limits: bool) -> Reliability:
     """Return the estimator of the limits' probabilities, with its budget of runs."""
     reader = values.reader
     is_active = isinstance(raw, dict) and str(raw.get("method")).lower() == "active"
-    declared = _format.ACTIVE_RELIABILITY if is_active else _format.RELIABILITY
+    declared = _ACTIVE_RELIABILITY if is_active else _RELIABILITY
     entry = values.read(raw, declared, ("reliability",)) or {}
     method = entry.get("method") or "sampling"
     has_rare_events = has_limits and values.parameters.uncertain
     if method != "sampling" and not has_rare_events and not reader.document.errors:
         reader.error(("reliability", "method"), f"{method} needs `limits` and uncertain parameters; add them")
-    if "runs" in entry and method not in _format.DEFAULT_RUNS:
+    if "runs" in entry and method not in _DEFAULT_RUNS:
         reader.error(("reliability", "runs"), f"'runs' has no meaning for {method}; remove it")
-    runs = entry.get("runs") or _format.DEFAULT_RUNS.get(method)
-    return Reliability(method, runs, entry.get("batch") or _format.DEFAULT_BATCH)
+    runs = entry.get("runs") or _DEFAULT_RUNS.get(method)
+    return Reliability(method, runs, entry.get("batch") or _DEFAULT_BATCH)
+
+
+def read_reliability(draft: Draft) -> None:
+    raw, has_limits = draft.given.get("reliability", {}), bool(draft.given.get("limits"))
+    draft.parts["reliability"] = _reliability(draft.value_reader, raw, has_limits=has_limits)
+    if draft.parts["reliability"].method != "active":
+        return
+    for model in draft.parts["models"]:
+        if model.surrogate and model.surrogate.real is None and model.limits:
+            message = f"active makes further real runs, and {model.name} is only a table; use `sampling`"
+            draft.reader.error(("reliability", "method"), message)
+
+
+def sensitivity_schema() -> Schema:
+    return object_schema(
+        {
+            "method": one_or_list(schema_of(_INDEX_METHOD)),
+            "second_order": {"type": "boolean"},
+            "groups": {"type": "object", "additionalProperties": schema_of(_NAMES)},
+        }
+    )
+
+
+def reliability_schema() -> Schema:
+    return {
+        "if": {"properties": {"method": words_schema(["active"])}, "required": ["method"]},
+        "then": schema_of(_ACTIVE_RELIABILITY),
+        "else": schema_of(_RELIABILITY),
+    }
