@@ -12,7 +12,7 @@ from studyrunner.models import _built_in
 from studyrunner.report._report_data import ReportData
 from studyrunner.report.plots import _ground_plot
 from studyrunner.report.plots._canvas import as_svg, thinned
-from studyrunner.report.plots._parameter_plot import density_outline
+from studyrunner.report.plots._parameters import density_outline
 from studyrunner.report.plots._plots import plots, write_plots
 from studyrunner.spec.quantities._distributions import Choice, triangular
 

@@ -1,8 +1,14 @@
-"""`report.html`: one file, with no script and no outside request."""
+"""`report.html`: one file, with no script and no outside request.
+
+A section is a function, a template in `sections/`, and a line in `SECTIONS`. The function returns what its
+template needs beyond the names that all share, or None to leave the section out.
+"""
 
 import re
+from collections.abc import Callable
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 import jinja2
 from markupsafe import Markup
@@ -11,13 +17,48 @@ from studyrunner._results import Results
 from studyrunner._words import counted, printable, share
 from studyrunner.report._report_data import ReportData
 from studyrunner.report._whole_files import whole_files
-from studyrunner.report.page.sections import SECTIONS
+from studyrunner.report.page._answer import answer_section, warnings_section
+from studyrunner.report.page._assumed import assumed_section
+from studyrunner.report.page._indices import indices_section
+from studyrunner.report.page._limits import buildings_section, limits_section
+from studyrunner.report.page._outputs import outputs_section, surrogate_section, sweep_section
+from studyrunner.report.page._parts import inline_plots
+from studyrunner.report.page._updated import updated_section
 from studyrunner.report.plots import house_style
 from studyrunner.store import REPORT
+
+Section = Callable[[ReportData], dict[str, Any] | None]
 
 # These are read in a minute. The table of contents follows them.
 _OPENING = ("answer.html", "warnings.html", "updated.html")
 _HEADING = re.compile(r'<section id="(?P<id>[^"]+)".*?<h2>(?P<title>[^<]+)', re.DOTALL)
+
+
+def _plots_alone(*names: str) -> Section:
+    """A section of those of these plots that apply."""
+
+    def section(data: ReportData) -> dict[str, Any] | None:
+        plots = inline_plots(data, *names)
+        return {"plots": plots} if plots else None
+
+    return section
+
+
+# By their templates, in the order of the page.
+SECTIONS: dict[str, Section] = {
+    "answer.html": answer_section,
+    "warnings.html": warnings_section,
+    "updated.html": updated_section,
+    "sweep.html": sweep_section,
+    "limits.html": limits_section,
+    "buildings.html": buildings_section,
+    "outputs.html": outputs_section,
+    "profiles.html": _plots_alone("staging", "profiles", "maps"),
+    "indices.html": indices_section,
+    "convergence.html": _plots_alone("convergence"),
+    "surrogate.html": surrogate_section,
+    "assumed.html": assumed_section,
+}
 
 
 def _as_text(value: object) -> object:

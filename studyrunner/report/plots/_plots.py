@@ -1,4 +1,4 @@
-"""All plots of a study, by name. A new one is a function in a file of its own, and a line in `PLOTS`."""
+"""All plots of a study, by name. A new one is a function in this package, and a line in `PLOTS`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,18 +10,13 @@ from studyrunner._results import Results
 from studyrunner.report._fits import plot_mark
 from studyrunner.report._report_data import ReportData
 from studyrunner.report._whole_files import whole_files
-from studyrunner.report.plots._buildings_plot import buildings
 from studyrunner.report.plots._canvas import as_png, as_svg, find_glyphs, footnote, house_style
-from studyrunner.report.plots._ground_plot import ground
-from studyrunner.report.plots._index_plots import convergence, indices
-from studyrunner.report.plots._overview_plot import overview
-from studyrunner.report.plots._parameter_plot import parameter_densities
-from studyrunner.report.plots._profile_plots import maps, profile_indices, profiles
-from studyrunner.report.plots._sample_plots import distributions, scatter
-from studyrunner.report.plots._staging_plot import staging
-from studyrunner.report.plots._surrogate_plot import held_out_runs
-from studyrunner.report.plots._sweep_plot import holds_other_parameters, sweep
-from studyrunner.report.plots._updated_plots import readings, updated_parameters
+from studyrunner.report.plots._ground import ground
+from studyrunner.report.plots._parameters import parameter_densities, readings, updated_parameters
+from studyrunner.report.plots._profiles import maps, profile_indices, profiles
+from studyrunner.report.plots._scalars import convergence, distributions, held_out_runs, indices, scatter
+from studyrunner.report.plots._settlement import buildings, overview, staging
+from studyrunner.report.plots._sweep import holds_other_parameters, sweep
 
 
 def _for_combination(data: ReportData) -> str:

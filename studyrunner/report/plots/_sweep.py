@@ -22,8 +22,7 @@ from studyrunner.report.plots._canvas import (
     shortened,
     thinned,
 )
-from studyrunner.report.plots._limit_lines import draw_limits
-from studyrunner.report.plots._styles import Looks, band_title, model_key, model_styles
+from studyrunner.report.plots._styles import Looks, band_title, draw_limits, model_key, model_styles
 
 _MOST_PARAMETERS = 3
 _MOST_ROWS = 4

@@ -1,4 +1,4 @@
-"""Plots of the samples: each output's distribution, and the leading output against its parameters."""
+"""Plots of scalar outputs: their samples, their indices, how those settle, and how well a surrogate fits."""
 
 from typing import Any
 
@@ -7,16 +7,44 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from solvers.core import Array
-from studyrunner.report._report_data import ReportData, Topic, is_constant
-from studyrunner.report.plots._canvas import INK, MARKERS, name_axes, panels, set_amount_axis
-from studyrunner.report.plots._limit_lines import draw_limits, is_near
-from studyrunner.report.plots._styles import Looks, model_key, model_styles
+from studyrunner.models import OutputFit
+from studyrunner.report._fits import fitted_models, saved_fit
+from studyrunner.report._indices import WITH_UNIT
+from studyrunner.report._report_data import MOST_TOPICS, ReportData, Topic, is_constant
+from studyrunner.report._units import labelled
+from studyrunner.report.plots._canvas import (
+    COLOURS,
+    GREY,
+    INK,
+    MARKERS,
+    columns_for,
+    name_axes,
+    panels,
+    say,
+    set_amount_axis,
+    shortened,
+)
+from studyrunner.report.plots._styles import (
+    Looks,
+    draw_limits,
+    index_label,
+    is_near,
+    model_key,
+    model_styles,
+    parameter_styles,
+)
 from studyrunner.store import column_name
 
 _DOTS = 900  # in a panel
 _LEAST_CHANCE = 1e-9  # that is drawn
 _FEWEST_FOR_A_TREND = 60  # samples
 _ENOUGH_TO_RANK = 2048  # samples
+
+_MOST_BARS = 10
+_FEWEST_FOR_A_MEAN = 8  # samples
+
+_MOST_FITS = 12
+_MOST_RUNS = 1000
 
 
 def distributions(data: ReportData) -> Figure | None:
@@ -152,3 +180,106 @@ def _leading_parameters(data: ReportData, output: str, models: list[str]) -> lis
                 moves = np.ptp(trend) / np.ptp(worked) if len(trend) else 0
                 scores[name] = max(scores.get(name, (0, 0)), (indices.get(name, 0), moves))
     return sorted(scores, key=lambda name: scores[name], reverse=True)
+
+
+def indices(data: ReportData) -> Figure | None:
+    """Bars of the ranking index with its interval, for each leading output and model."""
+    drawn = [(topic, model) for topic in data.topics[:MOST_TOPICS] for model in topic.drawn]
+    ranked = [data.ranked(model, topic.output)[:_MOST_BARS] for topic, model in drawn]
+    if not any(ranked) or not data.index:
+        return None
+    bars = max(map(len, ranked))
+    looks = model_styles(data, (model for _, model in drawn))
+    figure, all_axes = panels(len(drawn), columns_for(len(drawn)), 0.3 * bars + 0.3)
+    for (topic, model), rows, axes in zip(drawn, ranked, all_axes, strict=True):
+        name_axes(axes, index_label(data.index, topic.unit), "", f"{model}: {topic.output}")
+        axes.set(yticks=[], ylim=(bars - 0.6, -0.8))
+        if not rows:
+            say(axes, "no figure")
+            continue
+        places = np.arange(len(rows))
+        axes.barh(places, [row.value for row in rows], 0.36, color=looks[model]["color"])
+        axes.hlines(places, [row.low for row in rows], [row.high for row in rows], color=INK, linewidth=1)
+        for place, row in enumerate(rows):
+            name = shortened(row.parameter, 28)
+            axes.text(0.015, place - 0.28, name, transform=axes.get_yaxis_transform(), fontsize=8)
+        if data.index in WITH_UNIT:
+            axes.set_xlim(left=0)
+        else:
+            axes.set_xlim(0, max(1, axes.get_xlim()[1]))
+    return figure
+
+
+def convergence(data: ReportData) -> Figure | None:
+    """The ranking index against the number of samples; where that is not known, the mean."""
+    if not data.varying_topics or not data.study.uncertain:
+        return None
+    topic = data.varying_topics[0]
+    table = data.convergence
+    table = table[(table.output == topic.output) & table.value.notna()]
+    by_model = {model: rows for model in topic.drawn if (rows := table[table.model == model]).n.nunique() > 1}
+    last = [rows[rows.n == rows.n.max()] for rows in by_model.values()]
+    looks = parameter_styles(data, [dict(zip(rows.parameter, rows.value, strict=True)) for rows in last])
+    if not looks or not data.index:
+        return _running_mean(data)
+    figure, all_axes = panels(len(by_model), columns_for(len(by_model)), 1.6, looks)
+    for (model, rows), axes in zip(by_model.items(), all_axes, strict=True):
+        names, n, value = (rows[column].to_numpy() for column in ("parameter", "n", "value"))
+        for name, look in looks.items():
+            axes.plot(n[names == name], value[names == name], **look)
+        axes.set_xlim(left=0)
+        low, high = axes.get_ylim()
+        if data.index not in WITH_UNIT:
+            high = max(high, 1.03)
+        axes.set_ylim(min(low, 0), high)
+        name_axes(axes, "samples", index_label(data.index, topic.unit), f"{model}: {topic.output}")
+    return figure
+
+
+def _running_mean(data: ReportData) -> Figure | None:
+    topic = data.varying_topics[0]
+    values = {}
+    for model in topic.drawn:
+        own = data.worked(model, topic.output)
+        if len(own) >= _FEWEST_FOR_A_MEAN and not is_constant(own.min(), own.max()):
+            values[model] = own
+    if not values:
+        return None
+    looks = model_styles(data, values)
+    figure, (axes,) = panels(1, 1, 1.6, model_key(data, looks))
+    for model, own in values.items():
+        counts = np.unique(np.linspace(0, len(own), 101)[1:].astype(int).clip(1))
+        axes.plot(counts, own.cumsum()[counts - 1] / counts, **looks[model])
+    axes.set_xlim(left=0)
+    name_axes(axes, "samples that worked", topic.label, f"Mean of {topic.output} so far")
+    return figure
+
+
+def held_out_runs(data: ReportData) -> Figure | None:
+    """Each real run against a fit made without it, for the outputs shown and each list's worst entry."""
+    shown: list[tuple[str, str, OutputFit]] = []
+    for model in fitted_models(data):
+        if fit := saved_fit(data, model):
+            names = [*data.shown_outputs(model), *(name for name, own in fit.outputs.items() if own.width)]
+            shown += [(model, name, fit.outputs[name]) for name in names if fit.outputs[name].error.any()]
+    shown = shown[:_MOST_FITS]
+    if not shown:
+        return None
+    figure, all_axes = panels(len(shown), columns_for(len(shown)), 2.0)
+    for (model, name, own), axes in zip(shown, all_axes, strict=True):
+        entry = int(np.nanargmin(own.q2))
+        base = data.base_unit(model, name)
+        unit = data.units.unit(base)
+        real, held_out = (
+            data.units.value(each[:_MOST_RUNS, entry], base) for each in (own.real, own.held_out)
+        )
+        ends = [real.min(), real.max()]
+        axes.plot(ends, ends, color=GREY, linewidth=0.8)
+        axes.plot(real, held_out, "o", color=COLOURS[0], markersize=2.5, alpha=0.7)
+        for axis in (axes.xaxis, axes.yaxis):
+            set_amount_axis(axis, unit)
+        title = f"{model}: {name}"
+        if own.width:
+            title += f", point {entry}"
+        name_axes(axes, labelled("real run", unit), labelled("fit without it", unit), title)
+    return figure

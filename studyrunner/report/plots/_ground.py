@@ -4,7 +4,7 @@ The structures set the frame, and then each of `OVERLAYS` draws into it. A struc
 out, and the layers and points are drawn all the same.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any
 
@@ -12,21 +12,89 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from solvers.core import Batch, Ground, Inputs, Layer, LayerFields, PlanPoints, given_fields, value_at
 from studyrunner._words import with_unit
+from studyrunner.models import substitute
 from studyrunner.report._report_data import ReportData
-from studyrunner.report.plots._canvas import COLOURS, INK, inches, name_axes, panels, shortened
-from studyrunner.report.plots._field_overlay import draw_fields
-from studyrunner.report.plots._ground_section import GroundSection, SectionFrame, ground_sections, put_label
-from studyrunner.report.plots._staging_plot import draw_drains
-from studyrunner.report.plots._structures import SectionPolygon
+from studyrunner.report.plots._canvas import COLOURS, GREY, INK, inches, name_axes, panels, shortened
+from studyrunner.report.plots._section import (
+    GroundSection,
+    SectionFrame,
+    SectionPolygon,
+    central_values,
+    ground_sections,
+    put_label,
+)
+from studyrunner.sampling import SampleBlock
+
+_REALISATIONS = 3
+_MOST_LOGS = 7
+_WIDEST = 0.07  # of the frame, for a change as large as the mean
+_STEPS = 400
 
 _MOST_PANELS = 4
 _MOST_POLYGONS = 200
 _MOST_LABELS = 8
 _MOST_POINTS = 100
+_MOST_DRAINS = 60
 _HEIGHT = 2.7  # inches
 _LETTER = 0.062  # about the width of one in a label, in inches
 _SOILS = ("#efe3c4", "#d8c7a8", "#e6dcd0", "#c9bda6")
+
+
+def _draw_fields(axes: Axes, section: GroundSection, frame: SectionFrame) -> None:
+    """Draw a few realisations of each layer's first random field, as logs below the points.
+
+    Each log's dotted line stands for the mean at the layer's top.
+    """
+    drawn = set()
+    for layer, key, places in _fields(section):
+        top, bottom = section.length(layer.top), min(section.length(layer.bottom), frame.bottom)
+        if layer.position in drawn or top >= bottom:
+            continue
+        drawn.add(layer.position)
+        scatter = LayerFields(layer, PlanPoints({"points": places})).of(key)
+        shown = np.linspace(top, bottom, _STEPS)
+        depths = shown / section.length(1.0)
+        shape = len(places), _REALISATIONS
+        ratios = np.array([np.broadcast_to(scatter.trend(z) * scatter.factor(z), shape) for z in depths])
+        across = section.length(places[:, "xy".index(section.axis)])
+        room = min(_WIDEST * (frame.right - frame.left), 0.5 * np.diff(across).min(initial=np.inf))
+        offsets = (ratios - 1) * room / max(np.abs(ratios - 1).max(), 1.0)
+        for point, x in enumerate(across):
+            axes.plot([x, x], [top, bottom], color=INK, linewidth=0.5, linestyle=":", zorder=1)
+            for number, colour in enumerate(COLOURS[1 : _REALISATIONS + 1]):
+                axes.plot(x + offsets[:, point, number], shown, color=colour, linewidth=0.7, zorder=2)
+        text = f"{key}: {_REALISATIONS} realisations about the mean"
+        backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5}
+        put_label(axes, text, frame.right, bottom, (-4, -2), ha="right", va="top", bbox=backing)
+
+
+def _fields(section: GroundSection) -> Iterator[tuple[Layer, str, Any]]:
+    """Each field that the entry's models read, in a layer at the means, and the places of its logs."""
+    study = section.data.study
+    if not study.fields:
+        return
+    keys = SampleBlock(study, section.data.case, 0, _REALISATIONS).values("A")
+    values = central_values(section.data) | {name: keys[name] for name in study.fields}
+    for model in study.models:
+        if model.entry != section.entry:
+            continue
+        inputs = substitute(dict(model.inputs), lambda leaf: leaf(values))
+        for path, field in given_fields(inputs):
+            if np.ndim(field["realisation"]):
+                given = value_at(inputs, path[:3])
+                given["fields"] = {path[-1]: {**field, "mean": given[path[-1]]}}
+                layer = Ground(inputs, {}, Batch(_REALISATIONS)).layers[int(path[2])]
+                yield layer, str(path[-1]), _log_places(inputs, section.axis)
+
+
+def _log_places(inputs: Inputs, axis: str) -> Any:
+    """A few of the model's points, each at another place along the section."""
+    plan = PlanPoints(inputs)
+    _, distinct = np.unique(getattr(plan, axis), return_index=True)
+    chosen = distinct[np.linspace(0, len(distinct) - 1, min(len(distinct), _MOST_LOGS)).round().astype(int)]
+    return np.hstack([plan.x, plan.y])[chosen]
 
 
 def _draw_layers(axes: Axes, section: GroundSection, frame: SectionFrame) -> None:
@@ -56,6 +124,28 @@ def _draw_layers(axes: Axes, section: GroundSection, frame: SectionFrame) -> Non
         put_label(axes, "base", frame.left, (top + frame.bottom) / 2, (4, 0), va="center")
 
 
+def _draw_drains(axes: Axes, section: GroundSection, frame: SectionFrame) -> None:
+    """Draw the drains at their spacing, or every few of them where there are too many to tell apart."""
+    drains = section.inputs.get("drains")
+    if not drains:
+        return
+    left, right = frame.left, frame.right
+    if "extent" in drains and section.axis == "x":
+        left, right = np.clip(section.length(np.array(drains["extent"])), left, right)
+    depth = (
+        section.length(drains["depth"])
+        if "depth" in drains
+        else section.bases[np.isfinite(section.bases)][-1]
+    )
+    depth = min(depth, frame.bottom)
+    spacing = section.length(drains["spacing"])
+    step = spacing * max(np.ceil((right - left) / spacing / _MOST_DRAINS), 1)
+    positions = np.arange(left, right + 1e-6 * step, step)
+    axes.vlines(positions, 0, depth, color=GREY, linewidth=0.5, alpha=0.7, zorder=1)
+    text = f"drains at {section.data.units.text(drains['spacing'], 'm', 3)}"
+    put_label(axes, text, right, depth, (-4, -3), ha="right", va="top")
+
+
 def _draw_water_table(axes: Axes, section: GroundSection, frame: SectionFrame) -> None:
     if (depth := section.water_table) is not None:
         axes.axhline(depth, color=COLOURS[0], linestyle=(0, (5, 2)), linewidth=1.1)
@@ -72,8 +162,8 @@ def _draw_surface(axes: Axes, section: GroundSection, frame: SectionFrame) -> No
 # Each draws nothing where the section has nothing for it.
 OVERLAYS: list[Callable[[Axes, GroundSection, SectionFrame], None]] = [
     _draw_layers,
-    draw_drains,
-    draw_fields,
+    _draw_drains,
+    _draw_fields,
     _draw_water_table,
     _draw_surface,
 ]

@@ -6,8 +6,7 @@ from studyrunner.report._report_data import ReportData
 from studyrunner.report._rounding import NO_FIGURE, probability_parts, statement
 from studyrunner.report._updated_data import Given, givens, leading
 from studyrunner.report._updated_findings import range_text
-from studyrunner.report.page._inline_plots import inline_plots
-from studyrunner.report.page._text_table import MOST_ROWS, TextTable, left_out
+from studyrunner.report.page._parts import TextTable, capped_table, inline_plots
 
 
 def updated_section(data: ReportData) -> dict[str, Any] | None:
@@ -24,12 +23,6 @@ def updated_section(data: ReportData) -> dict[str, Any] | None:
         "parameters": _parameters_table(shown),
         "plots": inline_plots(data, "readings", "updated_parameters"),
     }
-
-
-def _capped(header: list[str], rows: list[list[str]], figures: range, name: str) -> TextTable:
-    return TextTable(
-        header, rows[:MOST_ROWS], figures, left_out(len(rows), MOST_ROWS, f"updated/{name}.parquet")
-    )
 
 
 def _evidence_table(all_givens: list[Given]) -> TextTable:
@@ -55,7 +48,7 @@ def _outputs_table(shown: list[Given]) -> TextTable:
                 )
                 rows.append([given.name, model, output, *before, *after])
     header = ["given", "model", "output", "mean before", "5–95 % before", "mean after", "5–95 % after"]
-    return _capped(header, rows, range(3, 7), "summary")
+    return capped_table(header, rows, range(3, 7), "updated/summary.parquet")
 
 
 def _limits_table(shown: list[Given]) -> TextTable:
@@ -68,7 +61,7 @@ def _limits_table(shown: list[Given]) -> TextTable:
                 figures = [before[row.model, row.limit], *probability_parts(row)]
                 rows.append([given.name, row.model, statement(row), *figures, verdict])
     header = ["given", "model", "event", "probability before", "after", "95 % interval", "target"]
-    return _capped(header, rows, range(3, 6), "reliability")
+    return capped_table(header, rows, range(3, 6), "updated/reliability.parquet")
 
 
 def _parameters_table(shown: list[Given]) -> TextTable:
@@ -82,4 +75,4 @@ def _parameters_table(shown: list[Given]) -> TextTable:
                 [given.name, given.after.parameter_label(row.parameter), *moments, f"{low} to {high}"]
             )
     header = ["given", "parameter", "mean before", "std before", "mean after", "std after", "5–95 % after"]
-    return _capped(header, rows, range(2, 7), "parameters")
+    return capped_table(header, rows, range(2, 7), "updated/parameters.parquet")

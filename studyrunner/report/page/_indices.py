@@ -9,8 +9,7 @@ from studyrunner._words import counted
 from studyrunner.report._indices import INDICES, WITH_UNIT
 from studyrunner.report._report_data import MOST_TOPICS, ReportData, Topic
 from studyrunner.report._rounding import NO_FIGURE, event, index_texts
-from studyrunner.report.page._inline_plots import inline_plots
-from studyrunner.report.page._text_table import TextTable
+from studyrunner.report.page._parts import TextTable, inline_plots
 
 _MOST_PARAMETERS = 12
 _MOST_FOR_A_LIMIT = 6  # parameters

@@ -1,5 +1,6 @@
-"""The readings over the bands before and after them, and what each parameter became."""
+"""The parameters' densities over the data that they were fitted to, and what the readings made of them."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,76 @@ from solvers.core import Array
 from studyrunner.report._report_data import ReportData
 from studyrunner.report._updated_data import Given, givens, leading
 from studyrunner.report.plots._canvas import COLOURS, GREY, INK, name_axes, panels
-from studyrunner.report.plots._list_outputs import ProfileLine, set_line_axis
-from studyrunner.report.plots._parameter_plot import density_outline
+from studyrunner.report.plots._profiles import ProfileLine, set_line_axis
 from studyrunner.report.plots._styles import Looks
 from studyrunner.spec import AXIS_UNITS
-from studyrunner.spec.quantities import Choice
+from studyrunner.spec.quantities import Choice, Distribution
 
-_MOST_PANELS = 6
-_MOST_PARAMETERS = 12
+_MOST_DENSITIES = 24
+_MOST_MARKS = 200
+
+_MOST_READ_OUTPUTS = 6
+_MOST_UPDATED = 12
 _BAND = ["p05", "p50", "p95"]
 _BEFORE: dict[str, Any] = {"color": GREY, "linestyle": (0, (4, 2))}
 _AFTER: dict[str, Any] = {"color": COLOURS[0]}
 _READING: dict[str, Any] = {"color": INK, "marker": "o", "linestyle": "none", "markersize": 3}
+
+
+def density_outline(distribution: Distribution) -> tuple[Array, Array]:
+    """The corners of the area under a density, in base units. A choice has a spike for each value."""
+    if isinstance(distribution, Choice):
+        values, places = np.unique(distribution.values, return_inverse=True)
+        chances = np.bincount(places, distribution.weights) / sum(distribution.weights)
+        return np.repeat(values, 3), np.outer(chances, [0, 1, 0]).ravel()
+    tail = 1e-9 if distribution.is_bounded else 1e-3
+    low, high = distribution.quantile(np.array([tail, 1 - tail]))
+    edges = np.linspace(low, high, 65)
+    with np.errstate(all="ignore"):  # a spread below the rounding of the mean
+        density = np.nan_to_num(np.diff([distribution.cdf(x) for x in edges]) / np.diff(edges), posinf=0)
+    x = np.concatenate([[low, low], (edges[1:] + edges[:-1]) / 2, [high, high]])
+    return x, np.pad(np.pad(density, 1, mode="edge"), 1)
+
+
+def parameter_densities(data: ReportData, names: Sequence[str] | None = None) -> Figure | None:
+    """A panel for each of these uncertain parameters, by default all, as far as they fit."""
+    if names is None:
+        names = data.study.uncertain_scalars
+    names = names[:_MOST_DENSITIES]
+    if not names:
+        return None
+    figure, all_axes = panels(len(names), 3, 1.4)
+    for name, axes in zip(names, all_axes, strict=True):
+        _draw_density(axes, data, name)
+    return figure
+
+
+def _draw_density(axes: Axes, data: ReportData, name: str) -> None:
+    parameter = data.study.parameters[name]
+    distribution = data.study.uncertain[name]
+    values, heights = density_outline(distribution)
+    if isinstance(distribution, Choice):
+        quantity = "probability"
+    else:
+        heights = heights / data.in_typed_unit(name, 1.0)
+        quantity = "density"
+        if unit := data.parameter_unit(name):
+            quantity += f" [per {unit}]"
+    axes.plot(data.in_typed_unit(name, values), heights, color=COLOURS[0])
+    title = distribution.family
+    if parameter.data:
+        _draw_tests(axes, data.in_typed_unit(name, np.array(parameter.data)))
+        title += f" fitted to {len(parameter.data):,} values"
+    axes.set_ylim(bottom=0)
+    name_axes(axes, data.parameter_label(name), quantity, title)
+
+
+def _draw_tests(axes: Axes, tests: Array) -> None:
+    """A histogram of the values, and a mark on the axis for each."""
+    heights, edges = np.histogram(tests, int(np.clip(np.sqrt(len(tests)), 3, 30)), density=True)
+    axes.stairs(heights, edges, fill=True, color=GREY, alpha=0.25)
+    marks = np.sort(tests)[np.linspace(0, len(tests) - 1, min(len(tests), _MOST_MARKS)).astype(int)]
+    axes.plot(marks, 0 * marks, "|", color="black", ms=12)
 
 
 def readings(data: ReportData) -> Figure | None:
@@ -30,7 +89,7 @@ def readings(data: ReportData) -> Figure | None:
         (given, rows)
         for given in givens(data)
         for _, rows in given.readings.groupby(["model", "output"], sort=False)
-    ][:_MOST_PANELS]
+    ][:_MOST_READ_OUTPUTS]
     if not drawn:
         return None
     key = {
@@ -109,7 +168,7 @@ def updated_parameters(data: ReportData) -> Figure | None:
     shown = leading(givens(data))
     if not shown:
         return None
-    names = [row.parameter for row in shown[0].parameters][:_MOST_PARAMETERS]
+    names = [row.parameter for row in shown[0].parameters][:_MOST_UPDATED]
     if not names:  # Only random fields are uncertain.
         return None
     looks: Looks = {given.name: {"color": COLOURS[number]} for number, given in enumerate(shown)}

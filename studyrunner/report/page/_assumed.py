@@ -9,8 +9,13 @@ from studyrunner._words import counted, listed
 from studyrunner.reading.tables import decode
 from studyrunner.report._report_data import ReportData
 from studyrunner.report._rounding import figure
-from studyrunner.report.page._inline_plots import inline_plots, inline_svg
-from studyrunner.report.page._text_table import MOST_ROWS, TextTable, left_out
+from studyrunner.report.page._parts import (
+    MOST_ROWS,
+    TextTable,
+    capped_table,
+    inline_plots,
+    inline_svg,
+)
 from studyrunner.report.plots import density_outline, parameter_densities
 from studyrunner.spec import Study
 from studyrunner.spec.quantities import Distribution, Expression
@@ -88,8 +93,7 @@ def _correlations_table(study: Study) -> TextTable:
         for first, second in zip(*np.nonzero(np.triu(study.correlation, 1)), strict=True):
             rank = 6 / np.pi * np.arcsin(study.correlation[first, second] / 2)  # Pearson 1907
             rows.append([names[first], names[second], f"{rank:.3g}"])
-    note = left_out(len(rows), MOST_ROWS, "study.yaml")
-    return TextTable(["between", "and", "rank correlation"], rows[:MOST_ROWS], range(2, 3), note)
+    return capped_table(["between", "and", "rank correlation"], rows, range(2, 3), "study.yaml")
 
 
 @dataclass(frozen=True)
