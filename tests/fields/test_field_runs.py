@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtri
 
-from studyrunner.report.plots import _field_overlay, _ground_plot
+from studyrunner.report.plots import _ground
 
 from .field_studies import KEY, NORMAL_MEAN, NORMAL_STD, clay, normal_clay, sampled
 
@@ -74,9 +74,9 @@ def test_the_section_shows_realisations(run, monkeypatch):
 
     def draw(axes, section, frame):
         before = len(axes.lines)
-        _field_overlay.draw_fields(axes, section, frame)
+        _ground._draw_fields(axes, section, frame)
         logs[:] = [tuple(line.get_xdata()) for line in axes.lines[before:] if np.ptp(line.get_xdata())]
 
-    monkeypatch.setattr(_ground_plot, "OVERLAYS", [draw])
+    monkeypatch.setattr(_ground, "OVERLAYS", [draw])
     run(clay(sampling={"n": 64}), report=True)
     assert len(set(logs)) == 2 * 3
