@@ -58,9 +58,10 @@ def test_over_tls_into_s3(dask_cli, s3, local_tunnel, tmp_path):
 
 
 def test_s3_refuses_a_second_driver_and_resumes_after_a_kill(s3, run, tmp_path):
+    """The mean is not 0, where it would be all rounding, and that depends on how the clock cut the chunks."""
     code = (
         "import os, time\ndef f(a, b, c):\n    time.sleep(len(a) * float(os.environ.get('SLOW', "
-        "0)))\n    return a + b * c"
+        "0)))\n    return 10 + a + b * c"
     )
     studies.write(tmp_path, own(ISHIGAMI_PARAMETERS, 4096), code)
     command = ("run", "study.yaml", "--out", "s3://studies/a", "--no-report")
