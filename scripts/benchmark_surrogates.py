@@ -18,12 +18,14 @@ from scipy.stats import qmc
 
 from solvers.core import Array
 from studyrunner import load_study
-from studyrunner.analyses import Conclusions, ModelCase, ModelTotals
+from studyrunner.analyses import TABLES, Conclusions
+from studyrunner.analyses._probabilities import add_reliability
 from studyrunner.analyses._summary import add_summary
-from studyrunner.analyses.reliability import add_reliability
 from studyrunner.analyses.sensitivity import add_sensitivity
-from studyrunner.analyses.surrogates import active_estimate, add_fitted, fit_model, training_points
+from studyrunner.analyses.surrogates import active_estimate, allow_for_the_fit, fit_model, training_points
+from studyrunner.estimators import ModelTotals
 from studyrunner.models import ModelOutput, Runs, SurrogateModel
+from studyrunner.runs import ModelCase
 from studyrunner.sampling import SampleBlock, plans
 from studyrunner.spec import InputSpace, Study
 from studyrunner.store import Tables
@@ -145,14 +147,11 @@ def ours(study: Study, values: Any, real: Array) -> Tables:
     totals.take(plan, OUTPUTS, block, runs, n)
     model_case = ModelCase(plan, OUTPUTS, 0, totals, n)
     samples: Any = HeldSamples(block.values("A") | {"m__value": runs["A"].outputs["value"]})
-
-    def add_figures(conclusions: Conclusions) -> None:
-        add_summary(conclusions, model_case, samples)
-        add_reliability(conclusions, model_case, {})
-        add_sensitivity(conclusions, model_case, samples)
-
-    conclusions = Conclusions(Tables(study), 1)
-    add_fitted(conclusions, model_case, add_figures)
+    conclusions = Conclusions(Tables(study, TABLES), 1)
+    add_summary(conclusions, model_case, samples)
+    add_reliability(conclusions, model_case, {})
+    add_sensitivity(conclusions, model_case, samples)
+    allow_for_the_fit(conclusions, model_case)
     return conclusions.tables
 
 

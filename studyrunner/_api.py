@@ -1,6 +1,7 @@
 """Running and solving a study."""
 
 import os
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
@@ -14,10 +15,12 @@ if TYPE_CHECKING:
     from studyrunner.reading import StudyLike
     from studyrunner.spec import Study
 
+Place = str | os.PathLike[str]  # a folder or a URL
+
 
 def run(
     study: "StudyLike",
-    out: str | os.PathLike[str] = "results",
+    out: Place = "results",
     *,
     client: Any = None,
     workers: int | None = None,
@@ -26,6 +29,7 @@ def run(
     report: bool = True,
     progress: bool = True,
     retry_failed: bool = False,
+    reuse: Place | Iterable[Place] | None = None,
 ) -> "Results":
     """Run a study (a path, a dict or a Study), or resume or extend the one in `out`.
 
@@ -33,12 +37,14 @@ def run(
     process, and starts a worker for each core if the study turns out to be long.
     `progress=False` keeps standard error quiet; the warnings are in the results either way.
     `retry_failed=True` first repeats the runs of your own models that failed in `out`.
+    `reuse` names other results folders, whose runs of the same models at the same inputs are taken over.
     """
     from studyrunner.reading import load_study
 
     if workers is not None and (client is not None or workers < 1):
         raise InputError("give either a client, or a number of workers of 1 or more")
     checked = load_study(study, n=n, seed=seed)
+    reused = [reuse] if isinstance(reuse, str | os.PathLike) else list(reuse or ())
     with ExitStack() as stack:
         connect: Connect = spare_workers()
         if client is not None:
@@ -47,35 +53,44 @@ def run(
             connect = stack.enter_context(local_workers(workers)).connect
         shown_progress = stack.enter_context(Progress(shown=progress))
         return run_on(
-            connect, checked, out, report=report, progress=shown_progress, retry_failed=retry_failed
+            connect,
+            checked,
+            out,
+            report=report,
+            progress=shown_progress,
+            retry_failed=retry_failed,
+            reuse=reused,
         )
 
 
 def run_on(
     connect: Connect,
     study: "Study",
-    out: str | os.PathLike[str],
+    out: Place,
     *,
     report: bool,
     progress: Progress,
     retry_failed: bool = False,
+    reuse: Sequence[Place] = (),
 ) -> "Results":
     """What `run` and the command share: run the study, say its warnings, and write the report."""
     from studyrunner.execution import head_start
 
     with head_start(connect, study):
-        return _run_and_report(connect, study, out, report, progress, retry_failed)
+        return _run_and_report(connect, study, out, report, progress, retry_failed, reuse)
 
 
 def _run_and_report(
     connect: Connect,
     study: "Study",
-    out: str | os.PathLike[str],
+    out: Place,
     report: bool,
     progress: Progress,
     retry_failed: bool,
+    reuse: Sequence[Place],
 ) -> "Results":
     from studyrunner._results import Results
+    from studyrunner._saved_results import SavedResults
     from studyrunner.execution import importing_meanwhile
     from studyrunner.store import Folder, has_whole_report
     from studyrunner.workflow import run_study
@@ -87,8 +102,11 @@ def _run_and_report(
         progress.say(f"warning: {warning}")
     folder = Folder(out)
     with folder.explaining_errors():
-        run_study(study, folder, connect, progress, retry=retry_failed, needed_afterwards=for_report)
-        results = Results(folder)
+        others = [Folder(each) for each in reuse]
+        run_study(
+            study, folder, connect, progress, reuse=others, retry=retry_failed, needed_afterwards=for_report
+        )
+        results = Results(SavedResults(folder, study))
         for warning in results.warnings:
             if warning not in said:
                 progress.say(f"warning: {warning}")

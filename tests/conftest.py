@@ -28,9 +28,13 @@ def client():
 
 
 @pytest.fixture
-def run(client, tmp_path, monkeypatch):
-    """Runs a study on the shared client, from a scratch folder. `code` becomes model.py there."""
+def run(request, tmp_path, monkeypatch):
+    """Runs a study from a scratch folder, in which `code` becomes model.py.
+
+    It begins in this process, as a user's does. A test that also asks for `client` runs on that instead.
+    """
     monkeypatch.chdir(tmp_path)
+    client = request.getfixturevalue("client") if "client" in request.fixturenames else None
 
     def run(study, code=None, out="out", **options):
         if code:

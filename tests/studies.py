@@ -106,8 +106,8 @@ def wait_for(condition, seconds=90):
 
 def assert_same_results(first, second):
     pd.testing.assert_frame_equal(first.samples(), second.samples(), check_exact=True)
-    if "runs" in first._folder.sizes():
-        tables = (each._rows("runs", None) for each in (first, second))
+    if first._saved.folder.sizes("runs") or second._saved.folder.sizes("runs"):
+        tables = (each._saved.rows("runs", None) for each in (first, second))
         keys = ["sample", "matrix"]
         pd.testing.assert_frame_equal(
             *(t.sort_values(keys, kind="stable", ignore_index=True) for t in tables), check_exact=True

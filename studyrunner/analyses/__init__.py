@@ -1,4 +1,4 @@
-"""From runs to statistics.
+"""The questions that are put to the runs. Each is an `Analysis`, and `_list.py` has them all.
 
 What this package offers is listed in `__init__.pyi`, and is imported on first use.
 """

@@ -4,9 +4,9 @@ One is that equal inputs give equal outputs. The other is that the samples reach
 which holds the output's variance. Neither can be told from the samples themselves.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,9 +14,11 @@ from solvers.core import Array
 from studyrunner._faults import Doubt
 from studyrunner._special import ndtri
 from studyrunner._words import share
-from studyrunner.analyses._model_case import ModelCase, StoredSamples
-from studyrunner.models import Runs, Values
-from studyrunner.sampling import NormalSpace, SampleBlock
+from studyrunner.analyses._analysis import Analysis, Conclusions
+from studyrunner.models import Layout, Outputs, Runs, Values
+from studyrunner.runs import Answer, Answers, ModelCase, RunStore, StoredSamples
+from studyrunner.sampling import NormalSpace, RunPlan, SampleBlock, plans
+from studyrunner.spec import EXTENDABLE_DESIGNS, Study, key_of, model_key
 
 Evaluate = Callable[[Values], Runs]
 
@@ -31,92 +33,130 @@ _MOST_JOINT = 4  # outputs for which all parameters are also moved together
 _UNSEEN = 0.25  # of the samples' variance, from which a tail's is warned of
 
 
-@dataclass
-class Probes:
-    """What the further runs of one model in one case gave, by leading output. Failed runs are NaN."""
-
-    repeats: dict[str, Array]  # the first samples again, in their order
-    tails: dict[str, Array]  # of shape (rays, sides, scores): each dimension alone, then all together
-    runs: int = 0
-
-    def stored(self) -> dict[str, Any]:
-        """Return the probes as plain values and arrays, from which `Probes(**stored)` restores them."""
-        return dict(vars(self))
-
-    def suffice_for(self, model_case: ModelCase) -> bool:
-        """Whether they are all that this many samples call for."""
-        return bool(self.tails) or not _affords_tails(model_case)
-
-
-def needs_probes(model_case: ModelCase) -> bool:
-    """Whether `probe` would make any run."""
-    if not model_case.plan.study.uncertain or not model_case.leading_outputs:
-        return False
-    return model_case.statistics.count > 1 and (_may_be_noisy(model_case) or _affords_tails(model_case))
-
-
-def probe(model_case: ModelCase, evaluate: Evaluate, earlier: Probes | None = None) -> Probes:
-    """Make the further runs, in at most three batches. `evaluate` takes uncertain and swept parameters.
-
-    What `earlier` holds, from when the study had fewer samples, is not run again.
-    """
-    probes = replace(earlier or Probes({}, {}))
-
-    def counted(values: Values) -> Runs:
-        runs = evaluate(values)
-        probes.runs += runs.size
-        return runs
-
-    if _may_be_noisy(model_case) and not probes.repeats:
-        probes.repeats = _repeat(model_case, counted)
-    if _affords_tails(model_case):
-        probes.tails = _try_tails(model_case, counted)
-    return probes
+def _probe_models(study: Study, runs: RunStore, conclusions: Conclusions) -> None:
+    """Make the further runs, and warn of what they show."""
+    keys: dict[ModelCase, tuple[str, str]] = {}
+    algorithms = {}
+    for model_case in runs.rows.model_cases():
+        if not study.uncertain or not model_case.leading_outputs or model_case.statistics.count < 2:
+            continue
+        plan = model_case.plan
+        repeated = _repeated_rows(plan, model_case.n)
+        of_repeats, of_tails = keys[model_case] = probe_keys(
+            plan, model_case.case, model_case.outputs, repeated
+        )
+        if repeated:
+            algorithms[of_repeats] = partial(repeat, model_case, partial(_evaluate, runs, model_case, True))
+        if _affords_tails(plan, model_case.n):
+            algorithms[of_tails] = partial(try_tails, model_case, partial(_evaluate, runs, model_case, False))
+    answers = runs.answer(algorithms)
+    found: dict[tuple[str | None, str], dict[int, Doubt]] = {}  # by model and code, then by case
+    for model_case, own_keys in keys.items():
+        repeats, tails = (answers.get(key, {"outputs": {}, "runs": 0}) for key in own_keys)
+        conclusions.counts["probe_runs"] += repeats["runs"] + tails["runs"]
+        for doubt in probe_doubts(model_case, repeats, tails, runs.rows.samples(model_case.case)):
+            found.setdefault((doubt.model, doubt.code), {})[model_case.case] = doubt
+    for kind in sorted(found):
+        conclusions.warn(_for_all_cases(found[kind], study.cases), in_all_cases=True)
 
 
-def probe_doubts(model_case: ModelCase, probes: Probes, samples: StoredSamples) -> list[Doubt]:
+def _further_runs(study: Study, layout: Layout, answers: Answers) -> Iterator[str]:
+    most = {}
+    n = study.sampling.n
+    for plan in plans(study):
+        if plan.model.may_be_slow and study.uncertain:
+            rays = _scalar_space(plan).dimensions + _MOST_JOINT
+            repeated = _repeated_rows(plan, n)
+            for case in range(study.cases):
+                of_repeats, of_tails = probe_keys(plan, case, layout.get(plan.model.name, {}), repeated)
+                most[of_repeats] = repeated
+                most[of_tails] = rays * len(_BOTH_SIDES) if _affords_tails(plan, n) else 0
+    if total := sum(count for key, count in most.items() if not answers.get(key)):
+        yield f"At most {total:,} further runs would test for noise and long tails."
+
+
+def probe_keys(plan: RunPlan, case: int, outputs: Outputs, repeated: int) -> tuple[str, str]:
+    """The keys of what `repeat` finds in so many `repeated` samples, and of what `try_tails` finds."""
+    both = {"model": model_key(plan.study, plan.model, case), "outputs": plan.model.leading_outputs(outputs)}
+    sampling = plan.study.sampling
+    design = [sampling.design, None if sampling.design in EXTENDABLE_DESIGNS else sampling.n]
+    return key_of(**both, design=design, repeats=repeated), key_of(**both, tails=True)
+
+
+def probe_doubts(
+    model_case: ModelCase, repeats: Answer, tails: Answer, samples: StoredSamples
+) -> list[Doubt]:
     """Return at most one warning of noise and one of a long tail, each for the output that shows most."""
-    varying = [
-        name
-        for name in model_case.leading_outputs
-        if not model_case.statistics.constant[model_case.place(name).start]
-    ]
-    repeats = {name: probes.repeats[name] for name in varying if name in probes.repeats}
-    tails = {name: probes.tails[name] for name in varying if name in probes.tails}
+
+    def varying(answer: Answer) -> dict[str, Array]:
+        constant = model_case.statistics.constant
+        return {
+            name: each
+            for name, each in answer["outputs"].items()
+            if not constant[model_case.place(name).start]
+        }
+
     with np.errstate(all="ignore"):
-        return [*_noise(model_case, repeats, samples), *_long_tail(model_case, tails)]
+        return [*_noise(model_case, varying(repeats), samples), *_long_tail(model_case, varying(tails))]
 
 
-def _may_be_noisy(model_case: ModelCase) -> bool:
-    """Only a user's own code may be slow, and only that may draw random numbers of its own."""
-    return model_case.plan.model.may_be_slow
+def _evaluate(runs: RunStore, model_case: ModelCase, is_repeat: bool, values: Values) -> Runs:
+    wanted = model_case.leading_outputs
+    return runs.at(model_case.plan.model, values, wanted, purpose="probe", is_repeat=is_repeat).result()
 
 
-def _scalar_space(model_case: ModelCase) -> NormalSpace:
+def _for_all_cases(by_case: dict[int, Doubt], cases: int) -> Doubt:
+    """The first combination's warning stands for the rest, whose figures differ."""
+    doubt = by_case[min(by_case)]
+    if cases == 1:
+        return doubt
+    counted = f"in {len(by_case)} of {cases} combinations; the figure is for the first of them"
+    return replace(doubt, message=f"{doubt.message} ({counted})")
+
+
+def _repeated_rows(plan: RunPlan, n: int) -> int:
+    """Only a user's own code may draw random numbers of its own."""
+    if not plan.model.may_be_slow:
+        return 0
+    return min(int(np.clip(n * len(plan.matrices) // 100, *_REPEATS)), n)
+
+
+def _scalar_space(plan: RunPlan) -> NormalSpace:
     """Each random field is held at one realisation. None of its many cells has a tail that matters."""
-    return NormalSpace(model_case.plan.study, model_case.plan.model, with_fields=False)
+    return NormalSpace(plan.study, plan.model, with_fields=False)
 
 
-def _affords_tails(model_case: ModelCase) -> bool:
-    dimensions = _scalar_space(model_case).dimensions
-    return 0 < dimensions * len(_BOTH_SIDES) <= _MOST_TAIL_RUNS * model_case.totals.runs
+def _affords_tails(plan: RunPlan, n: int) -> bool:
+    return 0 < _scalar_space(plan).dimensions * len(_BOTH_SIDES) <= _MOST_TAIL_RUNS * (n * len(plan.matrices))
 
 
 def _leading(model_case: ModelCase, runs: Runs) -> dict[str, Array]:
     return {name: np.where(runs.ok, runs.outputs[name], np.nan) for name in model_case.leading_outputs}
 
 
-def _repeat(model_case: ModelCase, evaluate: Evaluate) -> dict[str, Array]:
-    """The rows go in reverse, since a model that seeds itself gives each place in a batch the same noise."""
+def _answer(outputs: dict[str, Array], runs: int) -> Answer:
+    return {
+        "outputs": outputs,
+        "runs": runs,
+        "failed": any(np.isnan(each).any() for each in outputs.values()),
+    }
+
+
+def repeat(model_case: ModelCase, evaluate: Evaluate) -> Answer:
+    """The leading outputs of the first samples when they are run again, with NaN where that fails.
+
+    The rows go in reverse, since a model that seeds itself gives each place in a batch the same noise.
+    """
     study = model_case.plan.study
-    rows = min(int(np.clip(model_case.totals.runs // 100, *_REPEATS)), model_case.n)
+    rows = _repeated_rows(model_case.plan, model_case.n)
     values = SampleBlock(study, model_case.case, 0, rows).values("A")
     runs = evaluate({name: values[name][::-1].copy() for name in study.uncertain} | model_case.sweep)
-    return {name: outputs[::-1].copy() for name, outputs in _leading(model_case, runs).items()}
+    return _answer({name: outputs[::-1].copy() for name, outputs in _leading(model_case, runs).items()}, rows)
 
 
-def _try_tails(model_case: ModelCase, evaluate: Evaluate) -> dict[str, Array]:
-    space = _scalar_space(model_case)
+def try_tails(model_case: ModelCase, evaluate: Evaluate) -> Answer:
+    """The leading outputs, of shape (rays, sides, scores): along each dimension alone, then along all."""
+    space = _scalar_space(model_case.plan)
 
     def along(directions: Array) -> dict[str, Array]:
         points = (directions[:, None] * _BOTH_SIDES[:, None]).reshape(-1, space.dimensions)
@@ -135,7 +175,7 @@ def _try_tails(model_case: ModelCase, evaluate: Evaluate) -> dict[str, Array]:
         together = along(np.array(list(steepest.values())))
         for ray, name in enumerate(steepest):
             tails[name] = np.concatenate([tails[name], together[name][ray : ray + 1]])
-    return tails
+    return _answer(tails, (space.dimensions + len(steepest)) * len(_BOTH_SIDES))
 
 
 def _noise(model_case: ModelCase, repeats: dict[str, Array], samples: StoredSamples) -> list[Doubt]:
@@ -158,7 +198,7 @@ def _noise(model_case: ModelCase, repeats: dict[str, Array], samples: StoredSamp
 
 
 def _long_tail(model_case: ModelCase, tails: dict[str, Array]) -> list[Doubt]:
-    space = _scalar_space(model_case)
+    space = _scalar_space(model_case.plan)
     statistics = model_case.statistics
     reach = -float(ndtri(0.5 / statistics.count))
     worst = _UNSEEN, "", 0
@@ -193,3 +233,6 @@ def _variance_beyond(standardised: Array, reach: float) -> Array:
     widths = np.clip(_SCORES + step / 2 - reach, 0, step)
     weights = widths * np.exp(-(_SCORES**2) / 2) / np.sqrt(2 * np.pi)
     return np.asarray(np.nansum(standardised**2 * weights, axis=(1, 2)))
+
+
+ANALYSIS = Analysis("probes", _probe_models, further_runs=_further_runs)

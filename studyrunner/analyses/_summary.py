@@ -3,14 +3,51 @@
 import numpy as np
 
 from solvers.core import Array
-from studyrunner.analyses._model_case import VALUES_IN_MEMORY, Conclusions, ModelCase, StoredSamples
+from studyrunner.analyses._analysis import FITTED, Analysis, Conclusions
 from studyrunner.analyses._verdict import single_run_verdicts
-from studyrunner.analyses.estimators import mean_interval, quantile_interval
+from studyrunner.estimators import mean_interval, quantile_interval
+from studyrunner.runs import VALUES_IN_MEMORY, ModelCase, RunStore, StoredSamples
+from studyrunner.spec import Study
+from studyrunner.store import ResultTable, integers, numbers, texts
 
 QUANTILES = {"p05": 0.05, "p50": 0.5, "p95": 0.95, "p99": 0.99}
 # Quantiles need their values in memory, so past these they come from the leading samples.
 _QUANTILE_ROWS = 2**20
 _FEWEST_QUANTILE_ROWS = 2**12
+
+SUMMARY = ResultTable(
+    "summary.parquet",
+    (
+        *texts("model", "method", "output"),
+        *integers("point"),
+        *texts("unit"),
+        *integers("count", "failed"),
+        *numbers("mean", "std", "min", *QUANTILES, "max"),
+        *numbers("mean_low", "mean_high", "p95_low", "p95_high"),
+        FITTED,
+    ),
+)
+POINTS = ResultTable(
+    "points.parquet",
+    (
+        *texts("model", "output"),
+        *integers("point"),
+        *numbers("x", "y", unit="m"),
+        *numbers("time", unit="year"),
+        *numbers("depth", unit="m"),
+        *integers("stage"),
+        *texts("name"),
+    ),
+    by_combination=False,
+)
+
+
+def _summarise(study: Study, runs: RunStore, conclusions: Conclusions) -> None:
+    add_figures = _add_plain_sweep if study.is_plain_sweep else add_summary
+    for model_case in runs.rows.model_cases():
+        if model_case.case == 0:
+            _add_points(conclusions, model_case)
+        add_figures(conclusions.of(model_case), model_case, runs.rows.samples(model_case.case))
 
 
 def _quantile_rows(model_case: ModelCase, output: str) -> int:
@@ -60,7 +97,7 @@ def _quantiles(values: Array, count: int) -> Array:
         return np.asarray((below + (above - below) * (position % 1)).T)
 
 
-def add_plain_sweep(conclusions: Conclusions, model_case: ModelCase, samples: StoredSamples) -> None:
+def _add_plain_sweep(conclusions: Conclusions, model_case: ModelCase, samples: StoredSamples) -> None:
     """With nothing uncertain each combination is one run, its own summary, which meets a limit or not."""
     sweep = {
         name: values[:, None]
@@ -96,10 +133,13 @@ def add_plain_sweep(conclusions: Conclusions, model_case: ModelCase, samples: St
         )
 
 
-def add_points(conclusions: Conclusions, model_case: ModelCase) -> None:
+def _add_points(conclusions: Conclusions, model_case: ModelCase) -> None:
     for name, output in model_case.outputs.items():
         if output.width:
             point = np.arange(output.width)
             conclusions.tables.add(
                 "points", {}, model=model_case.plan.model.name, output=name, point=point, **output.coordinates
             )
+
+
+ANALYSIS = Analysis("summary", _summarise, {"summary": SUMMARY, "points": POINTS})

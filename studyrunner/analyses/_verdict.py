@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers.core import Mask
 from studyrunner import _caps
-from studyrunner.analyses.estimators import exceedance
+from studyrunner.estimators import exceedance
 from studyrunner.models import Limit
 
 if TYPE_CHECKING:

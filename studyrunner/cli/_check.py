@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from solvers.core import Array
 from studyrunner._words import counted, listed, share, size_text, supplied_text, with_unit
-from studyrunner.cli._check_readings import readings_lines
-from studyrunner.cli._check_surrogates import real_runs_lines, surrogate_lines
-from studyrunner.models import Model
+from studyrunner.models import Model, SurrogateModel
 from studyrunner.report import shown_units
 from studyrunner.sampling import plans, runs_per_sample
-from studyrunner.spec import Study
+from studyrunner.spec import AXIS_UNITS, Series, Study
 from studyrunner.spec.quantities import Expression
 from studyrunner.store import bytes_per_sample
+
+# For each particle. The examples need 10 to 20; many parameters and precise readings need more.
+_USUAL_RUNS = (10, 60)
 
 
 def description(study: Study) -> str:
@@ -117,3 +119,86 @@ def solution_text(study: Study, solved: Mapping[str, Mapping[str, Any]]) -> str:
                 text = f"{len(values):,} values (--json has them), {min(values):.5g} to {max(values):.5g}"
             lines.append(f"  {name:{width}}  {text} {shown.unit(unit) or ''}".rstrip())
     return "\n".join(lines)
+
+
+def readings_lines(study: Study) -> list[str]:
+    """How the readings were understood, and what updating will cost. Without readings there are no lines."""
+    observations = study.observations
+    if not observations.series:
+        return []
+    lines = ["", "Readings"]
+    for series in observations.series:
+        lines += _series_lines(series)
+    for name, parameter in observations.parameters.items():
+        learned = ", learned from the readings" if name in observations.uncertain else ""
+        lines.append(f"  {name}: {parameter.typed}{learned}")
+    updates = study.cases * len(observations.givens)
+    low, high = (updates * observations.particles * runs for runs in _USUAL_RUNS)
+    lines.append(
+        f"  {counted(updates, 'update')} with {observations.particles:,} particles: "
+        f"usually {low:,} to {high:,} further runs"
+    )
+    return lines
+
+
+def _series_lines(series: Series) -> list[str]:
+    found = [f"{counted(len(series.values), 'reading')} of {_span(series.values, series.unit)}"]
+    for axis, places in zip(series.axes, series.places.T, strict=True):
+        found.append(f"{axis} {_span(places, AXIS_UNITS.get(axis))}")
+    errors = "independent errors"
+    if series.correlation_length:
+        length = with_unit(series.correlation_length, AXIS_UNITS.get(series.axes[0]), 4)
+        errors = f"errors correlated over {length}"
+    if all(isinstance(std, float) for std in series.stds):
+        errors += f", std {_span(np.array(series.stds), series.unit)}"
+    return [f"  {series.output} of {' or '.join(series.models)}: {', '.join(found)}", f"    {errors}"]
+
+
+def _span(values: Array, unit: str | None) -> str:
+    if values.min() == values.max():
+        return with_unit(values.max(), unit, 4)
+    return f"{values.min():.4g} to {with_unit(values.max(), unit, 4)}"
+
+
+def surrogate_lines(study: Study, model: Model) -> list[str]:
+    if not model.surrogate:
+        return []
+    model = model.surrogate
+    if model.table:
+        return [f"    these are of a fit to the {model.runs:,} runs in {model.table.file}"]
+    lines = [
+        f"    these are of a fit to {model.runs:,} real runs, over {counted(len(model.reads), 'parameter')}"
+    ]
+    if further := _runs_at_readings(study, model):
+        lines.append(f"    {further:,} more real runs give a fit at the readings")
+    return lines
+
+
+def _runs_at_readings(study: Study, model: SurrogateModel) -> int:
+    probes = [
+        series.probes[model.name] for series in study.observations.series if model.name in series.probes
+    ]
+    return model.runs * len(
+        {id(probe.variant) for probe in probes if probe.variant and probe.variant.surrogate}
+    )
+
+
+def real_runs_lines(study: Study) -> list[str]:
+    """The runs that take time, where the others are of a fit."""
+    lines = []
+    if any(model.surrogate for model in study.models):
+        real = 0
+        for plan in plans(study):
+            surrogate = plan.model.surrogate
+            if not surrogate:
+                real += study.cases * study.sampling.n * len(plan.matrices)
+            elif surrogate.real:
+                real += surrogate.runs + _runs_at_readings(study, surrogate)
+        lines.append(f"Real runs: {real:,}; the others are of a fit")
+    reliability = study.reliability
+    if reliability.method == "active":
+        most = study.cases * sum(len(model.limits) for model in study.models) * (reliability.runs or 0)
+        lines.append(
+            f"For active: at most {most:,} further real runs, {reliability.batch} at once for each limit"
+        )
+    return lines

@@ -23,6 +23,13 @@ _INTERRUPTED = 130
 
 _study_file = click.argument("study")
 _sample_count = click.option("--n", type=click.IntRange(1), help="Number of samples, instead of the study's.")
+_seed = click.option("--seed", type=click.IntRange(0), help="Seed, instead of the study's.")
+_reuse = click.option(
+    "--reuse",
+    multiple=True,
+    metavar="DIR",
+    help="Take over this folder's runs at the same inputs. Repeatable.",
+)
 
 
 class _Commands(click.Group):
@@ -50,7 +57,7 @@ def app() -> None:
     "--out", default="results", metavar="DIR", help="The results folder, or a URL such as s3://bucket/name."
 )
 @_sample_count
-@click.option("--seed", type=click.IntRange(0), help="Seed, instead of the study's.")
+@_seed
 @click.option(
     "--workers", type=click.IntRange(1, 1024), help="Processes here. Default: one for each core, if needed."
 )
@@ -61,6 +68,7 @@ def app() -> None:
 @click.option("--tls-cert", metavar="FILE", help="Your certificate for it.")
 @click.option("--tls-key", metavar="FILE", help="That certificate's key.")
 @click.option("--report/--no-report", default=True, help="Write report.html.")
+@_reuse
 @click.option("--retry-failed", is_flag=True, help="Repeat the runs that failed, and no others.")
 def run(
     study: str,
@@ -75,9 +83,10 @@ def run(
     tls_cert: str | None,
     tls_key: str | None,
     report: bool,
+    reuse: tuple[str, ...],
     retry_failed: bool,
 ) -> None:
-    """Run a study, or resume it, or extend it to a larger n."""
+    """Run a study, or resume, extend or edit the one in a folder."""
     from studyrunner._api import run_on
     from studyrunner._progress import Progress
     from studyrunner.execution import clusters
@@ -114,27 +123,42 @@ def run(
         elif scheduler:
             certificates = clusters.Certificates(tls_ca_file, tls_cert, tls_key)
             connect = partial(clusters.running_cluster, scheduler, certificates)
-        results = run_on(connect, checked, out, report=report, progress=progress, retry_failed=retry_failed)
+        results = run_on(
+            connect, checked, out, report=report, progress=progress, retry_failed=retry_failed, reuse=reuse
+        )
     from studyrunner.report import findings
+    from studyrunner.store import Folder
 
     print(findings(results))
     hint = " (open report.html there)" if report else ""
-    _say(f"Results: {results._folder.shown}{hint}")
+    _say(f"Results: {Folder(out).shown}{hint}")
 
 
 @app.command()
 @_study_file
 @_sample_count
-def check(study: str, n: int | None) -> None:
+@_seed
+@click.option("--out", metavar="DIR", help="Say what `run` would keep and make in this folder.")
+@_reuse
+def check(study: str, n: int | None, seed: int | None, out: str | None, reuse: tuple[str, ...]) -> None:
     """Show a study's errors, parameters and number of runs."""
     from studyrunner.cli._check import description
     from studyrunner.reading import load_study
     from studyrunner.workflow import check_room
 
-    checked = load_study(study, n=n)
+    if out == "" or (reuse and not out):
+        raise InputError("give --out, with the folder that `run` would write to")
+    checked = load_study(study, n=n, seed=seed)
     _complain("warning", checked.warnings)
     check_room(checked)
     _say(description(checked))
+    if out:
+        from studyrunner.store import Folder
+        from studyrunner.workflow import forecast
+
+        with (folder := Folder(out)).explaining_errors():
+            lines = forecast(checked, folder, [Folder(each) for each in reuse])
+        _say("\n  ".join([f"\nIn {folder.shown}", *lines]))
 
 
 @app.command()

@@ -31,7 +31,7 @@ def check_plot_options(plots: str | None, ending: str | None) -> None:
 @plot_format
 def report(folder: str, out: str | None, plots: str | None, ending: str | None) -> None:
     """Write report.html again, and the plots as files."""
-    from studyrunner._results import Results
+    from studyrunner._results import open_results, saved_results
     from studyrunner.report.page import write_report
     from studyrunner.report.plots import write_plots
     from studyrunner.store import REPORT, Folder
@@ -40,8 +40,8 @@ def report(folder: str, out: str | None, plots: str | None, ending: str | None) 
     if out is not None and ("://" in out or not out.lower().endswith((".html", ".htm"))):
         raise InputError("--out takes a file on this computer whose name ends in .html")
     with (opened := Folder(folder)).explaining_errors():
-        results = Results(opened)
-        results._require_complete()
+        results = open_results(folder)
+        saved_results(results).require_complete()
         # The plots first: who may only read the results can still have them.
         if plots:
             names = [path.name for path in write_plots(results, plots, ending or "svg")]
@@ -62,12 +62,12 @@ def export(folder: str, file: str) -> None:
 
     DIR is the results folder, or its URL. FILE ends in .xlsx or .csv.
     """
-    from studyrunner._results import Results
+    from studyrunner._results import open_results
     from studyrunner.report.export import write_export
     from studyrunner.store import Folder
 
-    with (opened := Folder(folder)).explaining_errors():
-        results = Results(opened)
+    with Folder(folder).explaining_errors():
+        results = open_results(folder)
     paths, omissions = write_export(results, file)
     for omission in omissions:
         print(f"warning: {omission}", file=sys.stderr)

@@ -3,8 +3,16 @@
 from collections import Counter
 
 from studyrunner._progress import progress_text
-from studyrunner.analyses import add_reasons
-from studyrunner.store import Folder, finished_chunks, live_driver, required_manifest
+from studyrunner.estimators import add_reasons
+from studyrunner.store import (
+    TRAINING,
+    Folder,
+    column_name,
+    finished_chunks,
+    live_driver,
+    required_manifest,
+    sound_rows,
+)
 
 
 def status_text(folder: Folder) -> str:
@@ -31,7 +39,8 @@ def status_text(folder: Folder) -> str:
                 runs += totals["runs"]
                 add_reasons(failures[name], totals["failures"])
                 hosts.update(totals.get("failed_hosts", {}))
-    if manifest.get("abandoned") and not driver:
+    _add_real_runs(folder, failures, hosts)
+    if (manifest.get("abandoned") or manifest.get("unproven")) and not driver:
         state = "interrupted by a fault in the study or its model; correct that and run it again"
     lines = [
         f"{manifest['name']}: {state}",
@@ -47,3 +56,14 @@ def status_text(folder: Folder) -> str:
     if hosts:
         lines += ["Failed runs by host:", *(f"  {host}: {count:,}" for host, count in hosts.most_common())]
     return "\n".join(lines)
+
+
+def _add_real_runs(folder: Folder, failures: dict[str, Counter[str]], hosts: Counter[str]) -> None:
+    """Count the failures among the real runs of surrogates and active searches, which are in no sample."""
+    for name in folder.sizes(TRAINING):
+        rows = sound_rows(folder, f"{TRAINING}/{name}")
+        for model, reasons in failures.items():
+            if rows and (status := column_name(model, "status")) in rows.column_names:
+                add_reasons(reasons, Counter(each for each in rows[status].to_pylist() if each != "ok"))
+        if timings := sound_rows(folder, f"timings/training-{name}"):
+            hosts.update(row["host"] for row in timings.to_pylist() if row["host"] and row["status"] != "ok")

@@ -1,7 +1,6 @@
-from ._built_in import BuiltInModel
+from ._built_in import BY_SOIL_CLASS, BuiltInModel
 from ._calls import Cancelled, EvaluationState, FailureLog, History, Moved, Supervision
 from ._command import PLACEHOLDER, Command
-from ._command_model import CommandModel
 from ._fit import (
     CHAOS,
     GAUSSIAN_PROCESS,
@@ -17,17 +16,15 @@ from ._inputs import Values, Varying, substitute
 from ._isolated_process import close_isolated_processes, isolated_processes_ready, keep_isolated_processes_of
 from ._limit import Bound, Limit, default_limit_name
 from ._model import Model
-from ._outputs import Layout, ModelOutput, Outputs, name_fault, output_name_fault
 from ._processes import one_thread_environment, python_command, restoring_the_process
 from ._python import Function, digest, parse_python
-from ._python_model import PythonModel
 from ._readings import PLAN, POSITION, TIME, NotObservable, Observable, Probe
-from ._runs import Runs
-from ._shown_outputs import conformed, outputs_shown
+from ._runs import Layout, ModelOutput, Outputs, Runs, joined_runs, name_fault, output_name_fault
 from ._surrogate import FEWEST_RUNS, MOST_RUNS, FittedModel, RunTable, SurrogateModel, TableModel
-from ._user_model import FACTORED_OUTPUTS, MODEL_FACTOR
+from ._user_model import FACTORED_OUTPUTS, MODEL_FACTOR, CommandModel, PythonModel
 
 __all__ = [
+    "BY_SOIL_CLASS",
     "CHAOS",
     "FACTORED_OUTPUTS",
     "FEWEST_RUNS",
@@ -71,17 +68,16 @@ __all__ = [
     "Varying",
     "chaos_terms",
     "close_isolated_processes",
-    "conformed",
     "coordinates_of",
     "default_limit_name",
     "digest",
     "isolated_processes_ready",
+    "joined_runs",
     "keep_isolated_processes_of",
     "matern",
     "name_fault",
     "one_thread_environment",
     "output_name_fault",
-    "outputs_shown",
     "parse_python",
     "python_command",
     "restoring_the_process",

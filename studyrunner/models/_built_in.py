@@ -25,7 +25,6 @@ from studyrunner.models._calls import Supervision
 from studyrunner.models._inputs import Values, Varying, substitute
 from studyrunner.models._limit_checks import limit_doubts
 from studyrunner.models._model import Description, Model, TrialFailure
-from studyrunner.models._outputs import ModelOutput, Outputs
 from studyrunner.models._readings import (
     NotObservable,
     Observable,
@@ -35,7 +34,10 @@ from studyrunner.models._readings import (
     inputs_at_readings,
     observable_of,
 )
-from studyrunner.models._runs import Runs
+from studyrunner.models._runs import ModelOutput, Outputs, Runs
+
+# It marks the identity of a model whose supplied values differ between the combinations of a sweep.
+BY_SOIL_CLASS = "the soil class in each combination"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,7 +160,7 @@ class BuiltInModel(Model):
     def identity(self) -> dict[str, Any]:
         identity = substitute(super().identity(), lambda leaf: leaf)
         for path in self._class_leaves():
-            _holder(identity, path)[path[-1]] = "from the soil class in each combination"
+            _holder(identity, path)[path[-1]] = f"from {BY_SOIL_CLASS}"
         return {**identity, **{f"this version's correction of {what}": True for what in self.corrected}}
 
     def trial_failures(self, values: Values, size: int) -> list[TrialFailure]:

@@ -8,7 +8,7 @@ import numpy as np
 from solvers.core import Array, Mask
 from studyrunner._faults import Fault
 from studyrunner._words import suggestion, threshold_text
-from studyrunner.models._outputs import Outputs
+from studyrunner.models._runs import Outputs
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
+
 from solvers.core import AnyField, Array, KeyPath, Mask, Remark, Supplied
 from studyrunner._faults import Doubt, Fault
 from studyrunner.models._calls import Supervision
 from studyrunner.models._inputs import Values, Varying, substitute, varying_leaves
 from studyrunner.models._limit import Limit
-from studyrunner.models._outputs import Outputs
 from studyrunner.models._readings import Observable, Probe, entries_at, observable_of
-from studyrunner.models._runs import Runs
+from studyrunner.models._runs import ModelOutput, Outputs, Runs
 
 if TYPE_CHECKING:
     from studyrunner.models._surrogate import SurrogateModel
@@ -53,12 +54,13 @@ class Model(ABC):
     units: Mapping[str, str] | None = None
     limits: tuple[Limit, ...] = ()
     supplied: tuple[Supplied, ...] = ()
-    corrected: tuple[
-        str, ...
-    ] = ()  # its `corrections`, unless it is read as the release with those faults did
+    # Its `corrections`, unless it is read as the release with those faults did.
+    corrected: tuple[str, ...] = ()
 
-    # One run may take hours, so the first tasks are small and finished runs are saved at once.
+    # It is a user's own. One run may take hours, so the first tasks are small and every run is kept.
     may_be_slow: ClassVar[bool] = False
+    # Each run's host and duration are recorded.
+    is_timed: ClassVar[bool] = False
     # A run may take its process down with it.
     may_crash: ClassVar[bool] = False
     # Even its first runs are made by workers, and never from the driver.
@@ -84,6 +86,38 @@ class Model(ABC):
         `outputs` is what earlier runs have shown it to give, if any.
         """
 
+    def program(self) -> dict[str, Any]:
+        """All that decides a bare run besides its `arguments`, as nested plain data.
+
+        Two models with the same program share their runs, so neither name nor limits are part of it.
+        """
+        return {**self.identity(), "limits": {}}
+
+    def arguments(self, values: Values) -> dict[str, Any]:
+        """What a bare run is a function of, by name."""
+        return {name: values[name] for name in sorted(self.reads)}
+
+    def bare_runs(self, values: Values, size: int, outputs: Outputs | None, supervision: Supervision) -> Runs:
+        """The costly part of `evaluate`, which is what is kept. `with_factor` does the rest."""
+        return self.evaluate(values, size, outputs, supervision)
+
+    def with_factor(self, bare: Runs, values: Values) -> Runs:
+        """What `evaluate` gives, from the bare runs at these values."""
+        return bare
+
+    def without_factor(self, runs: Runs, values: Values) -> tuple[Runs, Mask]:
+        """The reverse of `with_factor`, to rounding, and the rows for which that can be told."""
+        return runs, np.ones(runs.size, dtype=bool)
+
+    def outputs_shown(self, runs: Runs) -> Outputs | None:
+        """Its `outputs`, or else those of these runs, if one of them worked."""
+        if self.outputs or not runs.ok.any():
+            return self.outputs
+        return {
+            name: ModelOutput((self.units or {}).get(name), *values.shape[1:])
+            for name, values in runs.outputs.items()
+        }
+
     def warm_up(self, say: Callable[[str], None] = lambda text: None) -> None:
         """Do in this process what would make its first run slow, and `say` so if that means a wait."""
         return
@@ -102,6 +136,11 @@ class Model(ABC):
     def surrogate(self) -> "SurrogateModel | None":
         """The fit that its figures come from, with the runs behind it; None if every run is a real one."""
         return None
+
+    @property
+    def real_model(self) -> "Model":
+        """What makes its real runs: itself, unless it is a fit in another model's place."""
+        return self
 
     @property
     def keep_failed(self) -> int:
@@ -180,6 +219,10 @@ class Model(ABC):
         """
         limits = {limit.name: limit.identity() for limit in self.limits}
         return {"method": self.method, **self.inputs, "limits": limits, "outputs": self.units or {}}
+
+    def limits_on(self, outputs: Outputs) -> list[Limit]:
+        """Its limits that apply: those on numbers that are among the `outputs` which it really gives."""
+        return [limit for limit in self.limits if limit.fits(outputs)]
 
     def leading_outputs(self, outputs: Outputs) -> list[str]:
         """The scalars among `outputs` that a reader looks at first."""

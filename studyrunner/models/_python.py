@@ -15,7 +15,7 @@ import weakref
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +56,7 @@ def file_digests(files: Mapping[str, bytes]) -> dict[str, str]:
     return {name: _file_digest(name, content) for name, content in files.items()}
 
 
+@lru_cache(maxsize=64)  # Parsing is slow, and a model is asked for its identity often.
 def _file_digest(name: str, content: bytes) -> str:
     if name.endswith(".py"):
         with suppress(SyntaxError, ValueError, RecursionError):

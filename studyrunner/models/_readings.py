@@ -8,7 +8,7 @@ import numpy as np
 
 from solvers.core import Array, Method
 from studyrunner._words import listed
-from studyrunner.models._outputs import ModelOutput
+from studyrunner.models._runs import ModelOutput
 
 if TYPE_CHECKING:
     from studyrunner.models._model import Model

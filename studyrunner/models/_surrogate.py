@@ -1,6 +1,5 @@
 """A model that answers from a fit: to the runs of a costly model, or to a table of runs made elsewhere."""
 
-from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
@@ -13,9 +12,8 @@ from studyrunner.models._calls import Supervision
 from studyrunner.models._fit import Fit
 from studyrunner.models._inputs import Values
 from studyrunner.models._model import Description, Model, TrialFailure
-from studyrunner.models._outputs import Outputs
 from studyrunner.models._readings import Observable, Probe
-from studyrunner.models._runs import Runs
+from studyrunner.models._runs import Outputs, Runs
 
 FEWEST_RUNS = 12  # that cross-validation can say anything of
 MOST_RUNS = 4096
@@ -43,12 +41,8 @@ class SurrogateModel(Model):
     def surrogate(self) -> Self:
         return self
 
-    @abstractmethod
-    def arguments(self, values: Values) -> dict[str, Any]:
-        """What the fit is a function of, by name and in the order of its axes."""
-
     def coordinates(self, values: Values, size: int) -> Array:
-        """The same as one array, of shape (axes, size)."""
+        """Its `arguments`, which are the axes of the fit, as one array of shape (axes, size)."""
         return np.array(
             [np.broadcast_to(each, size) for each in self.arguments(values).values()], dtype=float
         )
@@ -60,7 +54,7 @@ class SurrogateModel(Model):
         outputs: Outputs | None = None,
         supervision: Supervision | None = None,
     ) -> Runs:
-        assert self.fit is not None, "the stage `fit` comes first"
+        assert self.fit is not None, "a surrogate is fitted before it is run"
         if supervision:
             supervision.stop_if_cancelled()
         runs = Runs(size, self.fit.at(self.coordinates(values, size)))
@@ -81,8 +75,9 @@ class FittedModel(SurrogateModel):
     def of(cls, real: Model, runs: int) -> Self:
         return cls(**{each.name: getattr(real, each.name) for each in fields(Model)}, real=real, runs=runs)
 
-    def arguments(self, values: Values) -> dict[str, Any]:
-        return {name: values[name] for name in sorted(self.reads)}
+    @property
+    def real_model(self) -> Model:
+        return self.real
 
     @property
     def may_crash(self) -> bool:  # type: ignore[override]

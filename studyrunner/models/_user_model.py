@@ -1,28 +1,32 @@
-"""Running a user's model on a batch, so that a run that fails does so alone."""
+"""A user's function or program as a model, run on a batch so that a run that fails does so alone."""
 
 import math
+import os
 import socket
 import time
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
-from solvers.core import POSITIVE, Array, Number
+from solvers.core import POSITIVE, Array, Mask, Number
 from studyrunner._faults import InputError
 from studyrunner._words import listed
 from studyrunner.models._calls import Attempts, Failures, Rows, RunFailed, Supervision
+from studyrunner.models._command import Command, run_command
 from studyrunner.models._inputs import Values
-from studyrunner.models._model import Model
-from studyrunner.models._outputs import Outputs, output_name_fault
-from studyrunner.models._runs import Runs
+from studyrunner.models._isolated_process import close_isolated_processes, isolated_call
+from studyrunner.models._model import Description, Model
+from studyrunner.models._python import Function, caller, digest, file_digests
+from studyrunner.models._runs import OTHER_OUTPUTS, Outputs, Runs, output_name_fault
 
 MODEL_FACTOR = Number("Multiplies the settlements", possible=POSITIVE, required=False)
 # The outputs of a user's model that are settlements, or proportional to them.
 FACTORED_OUTPUTS = ("value", "settlement", "profile", "differential", "slope")
-OTHER_OUTPUTS = "its outputs' names or lengths differ from those of the first run that worked"
+_IMPOSSIBLE_FACTOR = f"model_factor must be {MODEL_FACTOR.possible}"
+_NOTHING_TO_FACTOR = "model_factor finds no settlement to multiply; name an output `settlement`"
 
 
 # Makes one call with a run's arguments, or a batch's. The flag says that the call is for a single run.
@@ -35,7 +39,6 @@ class UserModel(Model):
 
     may_be_slow = True
     may_crash = True
-    is_timed: ClassVar[bool] = False  # Each run's host and duration are recorded.
 
     def evaluate(
         self,
@@ -44,10 +47,51 @@ class UserModel(Model):
         outputs: Outputs | None = None,
         supervision: Supervision | None = None,
     ) -> Runs:
+        return self.with_factor(self.bare_runs(values, size, outputs, supervision or Supervision()), values)
+
+    def program(self) -> dict[str, Any]:
+        """A run that has worked is the same whatever its time limit, and whatever its outputs' units."""
+        left_out = ("inputs", "model_factor", "limits", "timeout")
+        program = {key: value for key, value in self.identity().items() if key not in left_out}
+        return program | {"arguments": sorted(self.inputs["inputs"]), "outputs": sorted(self.units or ())}
+
+    def arguments(self, values: Values) -> dict[str, Any]:
+        return dict(self.inputs_at(values)["inputs"])
+
+    def bare_runs(self, values: Values, size: int, outputs: Outputs | None, supervision: Supervision) -> Runs:
         try:
-            return _run(self, self.inputs_at(values), size, outputs, supervision or Supervision())
+            return _run(self, self.arguments(values), size, outputs, supervision)
         except InputError as error:
             raise InputError(replace(self.place, message=str(error))) from None
+
+    def with_factor(self, bare: Runs, values: Values) -> Runs:
+        if "model_factor" not in self.inputs:
+            return bare
+        factor = np.broadcast_to(self.inputs_at(values)["model_factor"], bare.size)
+        runs = replace(bare, outputs=dict(bare.outputs), failures={})
+        runs.fail(~MODEL_FACTOR.possible.holds(factor), _IMPOSSIBLE_FACTOR)
+        for reason, rows in bare.failures.items():
+            runs.fail(np.isin(np.arange(runs.size), rows), reason)
+        factored = [name for name in runs.outputs if name in FACTORED_OUTPUTS]
+        runs.fail(not factored, _NOTHING_TO_FACTOR)
+        for name in factored:
+            with np.errstate(all="ignore"):
+                runs.outputs[name] = (runs.outputs[name].T * factor).T
+            _fail_unless_finite(runs, runs.outputs[name], _not_finite(name))
+        return runs
+
+    def without_factor(self, runs: Runs, values: Values) -> tuple[Runs, Mask]:
+        is_told = np.ones(runs.size, dtype=bool)
+        if "model_factor" not in self.inputs:
+            return runs, is_told
+        factor = self.inputs_at(values)["model_factor"]
+        for reason in runs.failures.keys() & {_IMPOSSIBLE_FACTOR, _NOTHING_TO_FACTOR}:
+            is_told[runs.failures[reason]] = False
+        bare = replace(runs, outputs=dict(runs.outputs))
+        for name in runs.outputs.keys() & FACTORED_OUTPUTS:
+            with np.errstate(all="ignore"):
+                bare.outputs[name] = (runs.outputs[name].T / factor).T
+        return bare, is_told
 
     @property
     def is_vectorized(self) -> bool:
@@ -71,14 +115,9 @@ def _run(
     runs = Runs(size)
     for name, output in (outputs or {}).items():
         runs.outputs[name] = np.empty((size, output.width) if output.width else size)
-    arguments = {
-        name: value if np.ndim(value) else np.full(size, value) for name, value in inputs["inputs"].items()
-    }
+    arguments = {name: value if np.ndim(value) else np.full(size, value) for name, value in inputs.items()}
     for name, values in arguments.items():
         _fail_unless_finite(runs, values, f"the input '{name}' is not a finite number")
-    factor = np.broadcast_to(inputs["model_factor"], size) if "model_factor" in inputs else None
-    if factor is not None:
-        runs.fail(~MODEL_FACTOR.possible.holds(factor), f"model_factor must be {MODEL_FACTOR.possible}")
     if model.is_timed:
         runs.hosts = [""] * size
         runs.seconds = [math.nan] * size
@@ -87,12 +126,6 @@ def _run(
         return _CallLoop(model, arguments, runs, supervision).run(rows)
 
     runs = Attempts(model.name, model.retries, call_rows, arguments, supervision).complete(runs)
-    if factor is not None and runs.outputs:
-        factored = runs.outputs.keys() & FACTORED_OUTPUTS
-        runs.fail(not factored, "model_factor finds no settlement to multiply; name an output `settlement`")
-        with np.errstate(all="ignore"):
-            for name in factored:
-                runs.outputs[name] = (runs.outputs[name].T * factor).T
     for name, values in runs.outputs.items():
         _fail_unless_finite(runs, values, _not_finite(name))
     return runs
@@ -200,3 +233,84 @@ class _CallLoop:
         self.failures.setdefault(failure.reason, []).append(row)
         if failure.files and len(self.runs.kept) < self.model.keep_failed:
             self.runs.kept[row] = failure.files
+
+
+@dataclass(frozen=True, kw_only=True)
+class PythonModel(UserModel):
+    """Its function runs in a child process if it has a timeout, has crashed, or is called by the driver."""
+
+    function: Function
+
+    needs_workers = os.name != "posix"  # The child process is tied to its parent by means that Windows lacks.
+
+    @property
+    def description(self) -> Description:
+        return Description(f"The study's own function, {self.function.file}:{self.function.name}")
+
+    @property
+    def is_vectorized(self) -> bool:
+        return self.function.vectorized
+
+    def evaluate(
+        self,
+        values: Values,
+        size: int,
+        outputs: Outputs | None = None,
+        supervision: Supervision | None = None,
+    ) -> Runs:
+        try:
+            return super().evaluate(values, size, outputs, supervision)
+        finally:
+            if supervision is None and self.function.timeout:  # No further task will need the child process.
+                close_isolated_processes()
+
+    def caller(self, supervision: Supervision) -> Caller:
+        if supervision.isolated or supervision.in_driver or self.function.timeout:
+            return lambda arguments, alone: isolated_call(self.function, supervision, arguments, alone=alone)
+        call = caller(self.function)
+        return lambda arguments, alone: call(arguments)
+
+    def identity(self) -> dict[str, Any]:
+        return super().identity() | {
+            "function": f"{self.function.file}:{self.function.name}",
+            "vectorized": self.function.vectorized,
+            "files": file_digests(self.function.files),
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class CommandModel(UserModel):
+    """Its program is started once for each run, in a folder of its own."""
+
+    command: Command
+
+    is_timed = True
+    needs_workers = True  # They share out the cores, and clear the runs' folders away after a kill.
+
+    @property
+    def description(self) -> Description:
+        return Description(f"The study's own command, {' '.join(self.command.arguments)}")
+
+    @property
+    def keep_failed(self) -> int:
+        return self.command.keep_failed
+
+    @property
+    def retries(self) -> int:
+        return self.command.retries
+
+    @property
+    def cores(self) -> int:
+        return self.command.cores or 1
+
+    def caller(self, supervision: Supervision) -> Caller:
+        return lambda arguments, alone: run_command(self.command, supervision, arguments)
+
+    def identity(self) -> dict[str, Any]:
+        return super().identity() | {
+            "command": repr(tuple(self.command.arguments)),
+            "result": self.command.result,
+            "timeout": self.command.timeout,
+            "files": file_digests(self.command.files),
+            "templates": {name: digest(content) for name, content in self.command.templates.items()},
+        }

@@ -6,7 +6,6 @@ from studyrunner._words import listed
 from studyrunner.models import Fit
 from studyrunner.report._plain_table import PlainTable
 from studyrunner.report._report_data import ReportData
-from studyrunner.store import fit_file, read_fit, real_runs_stem
 
 
 def fitted_models(data: ReportData) -> list[str]:
@@ -17,7 +16,7 @@ def real_runs(data: ReportData, model: str) -> int:
     """How many real runs a model's fit rests on, or 0 for a model that was run itself."""
     if model not in fitted_models(data):
         return 0
-    table = data._results.surrogate
+    table = data.saved.frame("surrogate")
     return int(table.runs[table.model == model].iloc[0])
 
 
@@ -44,4 +43,5 @@ def plot_mark(data: ReportData) -> str:
 
 def saved_fit(data: ReportData, model: str) -> Fit | None:
     """The model's fit, unless the folder has lost it."""
-    return read_fit(data._results._folder, fit_file(real_runs_stem(data.study, data.models[model])))
+    surrogate = data.models[model].surrogate
+    return data.saved.fit(surrogate) if surrogate else None

@@ -1,5 +1,6 @@
 """What the findings, the page and the plots pick from the results, in the units that are shown."""
 
+import copy
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -10,10 +11,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from solvers.core import Array, Mask
-from studyrunner._results import Results
+from studyrunner._results import Results, saved_results
 from studyrunner._words import with_unit
-from studyrunner.analyses import ROUNDING, limits_of
 from studyrunner.analyses.sensitivity import RANKING
+from studyrunner.estimators import ROUNDING
 from studyrunner.models import ModelOutput
 from studyrunner.report._indices import WITH_UNIT
 from studyrunner.report._limit_words import LimitWords, limit_words
@@ -75,30 +76,42 @@ class ReportData:
     """
 
     def __init__(self, results: Results) -> None:
-        self._results = results
-        self.manifest = results.manifest
-        self.study = results._study
+        self.saved = saved_results(results)
+        self.manifest = self.saved.manifest
+        self.study = self.saved.study
         self.units = shown_units(self.study)
         self.models = {model.name: model for model in self.study.models}
-        stored = results._arrow_table("summary").column_names
+        stored = self.saved.table("summary").column_names
         self.swept = [name.removeprefix("sweep_") for name in stored if name.startswith("sweep_")]
         # The index by which parameters are ranked.
         self.index = next((name for name in RANKING if (self.plain_indices["index"] == name).any()), None)
+
+    def after_readings(self, summary: Any, reliability: Any) -> "ReportData":
+        """The same with these updated tables, and with the readings' own parameters."""
+        after = copy.copy(self)
+        for name, member in vars(ReportData).items():
+            if isinstance(member, cached_property):
+                vars(after).pop(name, None)
+        after.study = self.study.with_reading_parameters
+        after.all_summaries = self._shown_summaries(summary)
+        after.all_limits = self._with_words(reliability)
+        after.case = self.case
+        return after
 
     # The whole tables.
 
     @cached_property
     def all_summaries(self) -> Any:
-        return self._shown_summaries(self._results.summary)
+        return self._shown_summaries(self.saved.frame("summary"))
 
     @cached_property
     def all_limits(self) -> Any:
         """The reliability table, with the columns of `LimitWords`. Thresholds are those that are shown."""
-        return self._with_words(self._results.reliability)
+        return self._with_words(self.saved.frame("reliability"))
 
     @cached_property
     def all_indices(self) -> Any:
-        return self._shown_indices(self._results.sensitivity)
+        return self._shown_indices(self.saved.frame("sensitivity"))
 
     # The same three for the terminal's findings, which must not wait for pandas.
 
@@ -115,7 +128,7 @@ class ReportData:
         return self._shown_indices(self._plain("sensitivity"))
 
     def _plain(self, name: str) -> PlainTable:
-        return PlainTable(numpy_columns(self._results._arrow_table(name)))
+        return PlainTable(numpy_columns(self.saved.table(name)))
 
     def _shown_summaries(self, table: AnyTable) -> AnyTable:
         columns = [*STATISTICS, *(name for name in table if name.endswith(("_low", "_high")))]
@@ -131,7 +144,7 @@ class ReportData:
         words = {
             (model.name, limit.name): limit_words(limit, self.outputs(model.name), self.units)
             for model in self.study.models
-            for limit in limits_of(model, self.outputs(model.name))
+            for limit in model.limits_on(self.outputs(model.name))
         }
         rows = [words[key] for key in zip(table["model"], table["limit"], strict=True)]
         return table.assign(**{name: [getattr(row, name) for row in rows] for name in LimitWords._fields})
@@ -223,7 +236,7 @@ class ReportData:
         values = self.study.sweep.at(case)
         return ", ".join(f"{name} = {self.parameter_text(name, values[name])}" for name in self.swept)
 
-    def _in_case(self, table: Any) -> Any:
+    def in_case(self, table: Any) -> Any:
         if not self.swept:
             return table
         values = self.study.sweep.at(self.case)
@@ -256,28 +269,28 @@ class ReportData:
 
     @cached_property
     def summary(self) -> Any:
-        return self._in_case(self.all_summaries)
+        return self.in_case(self.all_summaries)
 
     @cached_property
     def indices(self) -> Any:
-        return self._in_case(self.all_indices)
+        return self.in_case(self.all_indices)
 
     @cached_property
     def limits(self) -> list[Any]:
-        return list(self._in_case(self.all_limits).itertuples())
+        return list(self.in_case(self.all_limits).itertuples())
 
     @cached_property
     def failure_regions(self) -> Any:
-        return self._in_case(self._results.failure_regions)
+        return self.in_case(self.saved.frame("failure_regions"))
 
     @cached_property
     def design_points(self) -> Any:
-        return self._in_case(self._results.design_points)
+        return self.in_case(self.saved.frame("design_points"))
 
     @cached_property
     def convergence(self) -> Any:
         """The ranking index as samples were added."""
-        table = self._in_case(self._results._table("convergence"))
+        table = self.in_case(self.saved.frame("convergence"))
         return self._in_output_units(table, ["value"], np.full(len(table), self.index in WITH_UNIT))
 
     @cached_property
@@ -325,8 +338,8 @@ class ReportData:
         if not self.summary[self.summary.model == model]["count"].any():
             return "every sample failed"
         if index:
-            return why_no_index(self._results, model, output, limit, index)
-        return why_no_probability(self._results, model, limit or "")
+            return why_no_index(self.saved, model, output, limit, index)
+        return why_no_probability(self.saved, model, limit or "")
 
     @cached_property
     def samples(self) -> dict[str, Array]:
@@ -337,7 +350,7 @@ class ReportData:
             for model in topic.drawn
         }
         first = _MOST_SAMPLES if self.study.uncertain else None
-        rows = self._results._rows("samples", [*self.varying_parameters, *bases], self.case, first)
+        rows = self.saved.rows("samples", [*self.varying_parameters, *bases], self.case, first)
         columns = {name: rows[name].to_numpy(dtype=float) for name in rows}
         for (model, output), row in self.scalars.items():
             if np.isnan(row.mean) and (name := column_name(model, output)) in columns:

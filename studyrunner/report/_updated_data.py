@@ -1,6 +1,5 @@
 """What the findings, the page and the plots pick from the results after the readings."""
 
-import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -49,20 +48,13 @@ class Given:
     def _rows(self, table: Any) -> Any:
         return table[table.given == self.name]
 
-    @property
-    def _updated(self) -> Any:
-        return self.before._results.updated
+    def _table(self, name: str) -> Any:
+        return self._rows(self.before.saved.frame(f"updated_{name}"))
 
     @cached_property
     def after(self) -> ReportData:
         """The report's data with the updated summary and limits, and with the readings' own parameters."""
-        results = copy.copy(self.before._results)
-        results.summary = self._rows(self._updated.summary)
-        results.reliability = self._rows(self._updated.reliability)
-        results._study = self.before.study.with_reading_parameters
-        after = ReportData(results)
-        after.case = self.before.case
-        return after
+        return self.before.after_readings(self._table("summary"), self._table("reliability"))
 
     @property
     def models(self) -> list[str]:
@@ -73,7 +65,7 @@ class Given:
     @cached_property
     def parameters(self) -> list[Any]:
         """The rows of the parameters table, in base units, with those that changed most first."""
-        rows = self.before._in_case(self._rows(self._updated.parameters)).itertuples()
+        rows = self.before.in_case(self._table("parameters")).itertuples()
         return sorted(rows, key=lambda row: -_change(row))
 
     @property
@@ -90,14 +82,14 @@ class Given:
     @cached_property
     def readings(self) -> Any:
         """The rows of the readings table, in base units."""
-        table = self._rows(self._updated.readings)
+        table = self._table("readings")
         for name in self.before.swept:
             table = table[table[f"sweep_{name}"] == self.before.study.sweep.at(self.before.case)[name]]
         return table
 
     def samples(self, parameter: str) -> Array:
         """A parameter's updated samples, in the unit that is shown."""
-        rows = self._rows(self._updated._samples(["given", parameter], self.before.case))
+        rows = self._rows(self.before.saved.updated_rows(["given", parameter], self.before.case))
         values: Array = self.after.in_typed_unit(parameter, rows[parameter].to_numpy())
         return values
 
@@ -110,10 +102,11 @@ def _change(row: Any) -> float:
 
 def givens(data: ReportData) -> list[Given]:
     """Each choice of models, with the one that the readings favour first. Without readings there is none."""
-    updated = data._results.updated
-    if updated is None:
+    if not data.manifest["readings"]:
         return []
-    evidence = data._in_case(updated.evidence).sort_values("log_evidence", ascending=False, kind="stable")
+    evidence = data.in_case(data.saved.frame("updated_evidence")).sort_values(
+        "log_evidence", ascending=False, kind="stable"
+    )
     return [Given(data, row) for row in evidence.itertuples()]
 
 

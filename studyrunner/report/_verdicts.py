@@ -12,8 +12,15 @@ from typing import Any
 import numpy as np
 
 from studyrunner._words import counted, share
-from studyrunner.analyses import MET, NOT_MET, UNDECIDED, has_doubtful_figures, line_crossings, sweep_lines
-from studyrunner.analyses.estimators import Crossing
+from studyrunner.analyses import (
+    MET,
+    NOT_MET,
+    UNDECIDED,
+    Crossing,
+    has_doubtful_figures,
+    line_crossings,
+    sweep_lines,
+)
 from studyrunner.report._fits import verdict_mark
 from studyrunner.report._plain_table import PlainTable
 from studyrunner.report._report_data import ReportData

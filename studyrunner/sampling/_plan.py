@@ -84,6 +84,15 @@ class RunPlan:
         chains = [name for chain in self.shapley for name in chain]
         return list(dict.fromkeys(["A", *self.sobol.values(), *chains, *self.morris]))
 
+    @cached_property
+    def may_repeat_inputs(self) -> bool:
+        """Whether two of its runs can have the same inputs, in one sample or in two."""
+        study = self.study
+        reads = self.model.reads
+        if self.shapley or self.morris or study.sweep.columns.keys() - reads or not self.factors:
+            return True
+        return any(each.family == "choice" for name, each in study.uncertain.items() if name in reads)
+
 
 def plans(study: Study) -> list[RunPlan]:
     """Return a plan for each of the study's models, in their order."""

@@ -1,4 +1,12 @@
-from ._identity import changes, fingerprint, readings_digest, training_digest
+from ._identity import (
+    changes,
+    fingerprint,
+    key_of,
+    model_key,
+    readings_digest,
+    readings_identity,
+    training_digest,
+)
 from ._input_space import InputSpace
 from ._morris_levels import needs_own_levels, possible_values
 from ._observations import AXIS_UNITS, DEFAULT_PARTICLES, Observations, Series
@@ -31,8 +39,11 @@ __all__ = [
     "changes",
     "complete",
     "fingerprint",
+    "key_of",
+    "model_key",
     "needs_own_levels",
     "possible_values",
     "readings_digest",
+    "readings_identity",
     "training_digest",
 ]

@@ -1,6 +1,6 @@
-"""What makes two studies the same study: all that decides their rows and figures, and nothing else.
+"""What makes two studies the same, and which of their differences a results folder can take in place.
 
-Results folders hold the fingerprint, so it must stay the same for every study that a release could run. Each
+Results folders hold these digests, so each must stay the same for every study that a release could run. Each
 key is therefore written out, and none comes from a class's fields or repr. An empty mapping leaves no trace:
 a new key has `{}` as its value in a study that does not use it, as `correlations` does.
 """
@@ -12,23 +12,47 @@ from typing import Any
 
 import numpy as np
 
-from studyrunner.models import Model, digest
+from studyrunner.models import BY_SOIL_CLASS, Model, digest
 from studyrunner.spec._study import EXTENDABLE_DESIGNS, Study
 from studyrunner.spec.quantities import Expression
 
 
+def key_of(**described: Any) -> str:
+    """Hexadecimal digits that stand for nested plain data, which may hold arrays and expressions."""
+    return _hashed(_flat(described, ""))[:24]
+
+
 def fingerprint(study: Study) -> str:
-    """A SHA-256, in hexadecimal, that two studies share only if one may continue the other's results."""
-    return hashlib.sha256(json.dumps(_identity(study), sort_keys=True).encode()).hexdigest()
+    """A SHA-256, in hexadecimal, of all that decides a study's rows and figures, the questions included."""
+    return _hashed(_identity(study))
 
 
-def readings_digest(study: Study) -> str | None:
-    """What decides the updating, as hexadecimal digits. Without readings it is None."""
+def model_key(study: Study, model: Model, case: int | None = None) -> str:
+    """What decides a model's runs at points that are drawn or sought, and so every answer from those.
+
+    Of the swept parameters, only the values that the model reads in this `case` count.
+    """
+    swept = {} if case is None else study.sweep.at(case)
+    described: dict[str, Any] = {
+        "program": {**model.identity(), "limits": {}},
+        # Constants are written into the expressions and inputs that use them.
+        "expressions": {name: each for name, each in study.fixed.items() if isinstance(each, Expression)},
+        "uncertain": {name: distribution.identity() for name, distribution in study.uncertain.items()},
+        "correlations": study.correlation,
+        "seed": study.sampling.seed,
+        "swept": {name: value for name, value in swept.items() if name in model.reads},
+    }
+    if model.surrogate:  # One fit serves the whole sweep.
+        described["fitted over"] = study.sweep.columns
+        if fit := model.surrogate.fit:
+            described["fitted to"] = [fit.runs, sum(fit.failures.values())]
+    return key_of(**described)
+
+
+def readings_identity(study: Study) -> dict[str, Any]:
+    """What the readings add to the study, as nested plain data."""
     own = study.observations
-    if not own.series:
-        return None
-    described = {
-        "study": fingerprint(study),
+    return {
         "particles": own.particles,
         "fixed": own.fixed,
         "uncertain": {name: distribution.identity() for name, distribution in own.uncertain.items()},
@@ -45,7 +69,13 @@ def readings_digest(study: Study) -> str | None:
             for each in own.series
         ],
     }
-    return hashlib.sha256(json.dumps(_flat(described, ""), sort_keys=True).encode()).hexdigest()[:24]
+
+
+def readings_digest(study: Study) -> str | None:
+    """What decides `updated/`, as hexadecimal digits. Without readings it is None."""
+    if not study.observations.series:
+        return None
+    return key_of(study=fingerprint(study), **readings_identity(study))
 
 
 def training_digest(study: Study, model: Model, output: str | None) -> str:
@@ -53,26 +83,73 @@ def training_digest(study: Study, model: Model, output: str | None) -> str:
     deciding = ("parameters", "combinations", "correlations", "sampling.seed")
     described = {key: value for key, value in _identity(study).items() if key.startswith(deciding)}
     described |= _flat({**model.identity(), "limits": {}, "name": model.name, "only": output}, "model")
-    return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:12]
+    return _hashed(described)[:12]
 
 
 def changes(before: Study, after: Study) -> list[str]:
-    """A phrase for each difference between two studies' identities."""
+    """A phrase for each difference by which `after` does more than ask other questions, or add to `before`.
+
+    It may add models and swept values. Its limits, indices, estimator and readings are questions.
+    """
     old, new = _identity(before), _identity(after)
     found = [
         f"'{name}' was among the samples, and now only the readings read it; give theirs another name"
         for name in after.observations.parameters
         if name in before.parameters
     ]
-    for key in dict.fromkeys([*old, *new]):
+    differing = [key for key in dict.fromkeys([*old, *new]) if old.get(key, ()) != new.get(key, ())]
+    free = _free_to_change(before, after)
+    differing = [key for key in differing if not f"{key}.".startswith(free)]
+    if after.sweep.count > before.sweep.count:  # A further value may lie in another soil class.
+        differing = [key for key in differing if BY_SOIL_CLASS not in f"{key} {new.get(key)}"]
+    # A constant counts only through the inputs that it is written into, but it says best what has changed.
+    varying = {*_varying(before), *_varying(after)}
+    constants = {f"parameters.{name}" for name in {*before.fixed, *after.fixed} - varying}
+    if constants.issuperset(differing):
+        return found
+    for key in differing:
         if key not in old or key not in new:
             found.append(f"{key} was {'added' if key in new else 'removed'}")
-        elif old[key] != new[key]:
-            if str(new[key]).startswith("sha256:"):
-                found.append(f"{key} changed")
-            else:
-                found.append(f"{key} was {old[key]}, is now {new[key]}")
+        elif str(new[key]).startswith("sha256:"):
+            found.append(f"{key} changed")
+        else:
+            found.append(f"{key} was {old[key]}, is now {new[key]}")
     return found
+
+
+def _varying(study: Study) -> list[str]:
+    expressions = [name for name, value in study.fixed.items() if isinstance(value, Expression)]
+    return [*study.uncertain, *study.sweep.columns, *expressions]
+
+
+def _free_to_change(before: Study, after: Study) -> tuple[str, ...]:
+    """How those keys of the identity begin in which `after` may differ."""
+    free = ["reliability.", "sensitivity.method", "sensitivity.second_order"]
+    if not all("morris" in study.sensitivity.methods for study in (before, after)):
+        free.append("sensitivity.Morris")
+    present = {model.name for model in before.models}
+    for model in after.models:
+        free.append(f"models.{model.name}.limits." if model.name in present else f"models.{model.name}.")
+    if _adds_swept_values(before, after):
+        free += [f"parameters.{name}." for name in after.sweep.columns]
+        if not after.uncertain:
+            free.append("sampling.n")
+    return tuple(free)
+
+
+def _adds_swept_values(before: Study, after: Study) -> bool:
+    """Whether `after` has every combination of `before`."""
+    old, new = before.sweep, after.sweep
+    if old.columns.keys() != new.columns.keys() or old.crossed != new.crossed:
+        return False
+    if old.crossed:
+        return all(np.isin(values, new.columns[name]).all() for name, values in old.columns.items())
+    old_rows, new_rows = (set(zip(*sweep.columns.values(), strict=True)) for sweep in (old, new))
+    return old_rows <= new_rows
+
+
+def _hashed(leaves: Mapping[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(leaves, sort_keys=True).encode()).hexdigest()
 
 
 def _identity(study: Study) -> dict[str, Any]:

@@ -1,5 +1,6 @@
-"""The kinds of storage, each with its way of making a file appear whole."""
+"""The kinds of storage, each with its way of making a file appear whole, and what can go wrong with them."""
 
+import errno
 import os
 import shutil
 import threading
@@ -10,10 +11,16 @@ from typing import Any
 from studyrunner._faults import InputError, RunError
 from studyrunner._words import install_advice
 from studyrunner.store._places import SCRATCH
-from studyrunner.store._storage_errors import is_storage_error
 
 # These have no folders and no renaming, and an object appears whole.
 _OBJECT_STORES = {"s3", "s3a", "gs", "gcs", "abfs", "az", "oss", "oci", "memory"}
+
+_LIBRARIES = ("botocore", "aiohttp", "ftplib", "paramiko")
+_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+# What a network disk gives while its server is away.
+_AWAY = (errno.EIO, errno.ESTALE, errno.ETIMEDOUT, errno.ENOTCONN, errno.EHOSTDOWN, errno.EHOSTUNREACH)
+_LASTING = (FileNotFoundError, FileExistsError, PermissionError, NotADirectoryError, IsADirectoryError)
+_LASTING_IN_LIBRARIES = ("error_perm", "NoCredentialsError", "ParamValidationError")
 
 
 class Backend:
@@ -34,6 +41,9 @@ class Backend:
 
     def write(self, name: str, content: bytes | memoryview) -> None:
         self.fs.pipe_file(self.path(name), bytes(content))
+
+    def copy(self, name: str, other: str) -> None:
+        self.write(other, self.read(name))
 
     def create(self, name: str, content: bytes) -> None:
         """Write a small file, or raise FileExistsError."""
@@ -89,6 +99,14 @@ class Disk(Backend):
                 os.remove(scratch)
             raise
 
+    def copy(self, name: str, other: str) -> None:
+        """No file is ever changed in place, so a second name for it will do."""
+        os.makedirs(os.path.dirname(self.path(other)), exist_ok=True)
+        try:
+            os.link(self.path(name), self.path(other))
+        except OSError:  # Not every disk has links.
+            super().copy(name, other)
+
     def create(self, name: str, content: bytes) -> None:
         os.makedirs(os.path.dirname(self.path(name)), exist_ok=True)
         try:
@@ -106,7 +124,10 @@ class Disk(Backend):
         with os.scandir(self.path(folder) or "/") as entries:
             for entry in entries:
                 with suppress(FileNotFoundError):  # Another process has just removed it.
-                    found.append({"name": self.path(f"{folder}/{entry.name}"), "size": entry.stat().st_size})
+                    status = entry.stat()
+                    name = self.path(f"{folder}/{entry.name}")
+                    times = {"mtime": status.st_mtime_ns, "touched": status.st_ctime_ns}
+                    found.append({"name": name, "size": status.st_size, **times})
         return found
 
     def is_file(self) -> bool:
@@ -234,3 +255,36 @@ def backend_for(url: str, is_local: bool, shown: str) -> Backend:
     if is_object_store:
         return Backend(filesystem, root.rstrip("/"))
     return FileServer(filesystem, root.rstrip("/"), url)
+
+
+class DamagedFile(RunError):
+    """A file of the results is missing, or is not as it was written."""
+
+    def __init__(self, file: str, fault: str = "is damaged") -> None:
+        super().__init__(file, fault)
+
+    def __str__(self) -> str:
+        file, fault = self.args
+        advice = "run it again with the same `run` command, which mends that"
+        if fault == "is damaged":  # A file that rots keeps its date, and `run` then takes it for sound.
+            advice += " (if it does not, remove the file first)"
+        return f"{file} {fault}; {advice}"
+
+
+def is_storage_error(error: BaseException) -> bool:
+    """Whether a disk or a server raised this, and not a fault in the program."""
+    return isinstance(error, OSError | EOFError) or type(error).__module__.startswith(_LIBRARIES)
+
+
+def is_full(error: BaseException) -> bool:
+    return getattr(error, "errno", None) in _FULL
+
+
+def may_pass(error: BaseException, *, is_local: bool) -> bool:
+    """Whether the same request could work later, with nothing done about it here."""
+    number = getattr(error, "errno", None)
+    if is_local:
+        return number in _AWAY
+    if isinstance(error, _LASTING) or is_full(error) or number in (errno.EROFS, errno.EINVAL):
+        return False
+    return is_storage_error(error) and type(error).__name__ not in _LASTING_IN_LIBRARIES

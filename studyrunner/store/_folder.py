@@ -1,7 +1,6 @@
 """A folder on a disk or behind an fsspec URL, whose files appear whole or not at all."""
 
 import copy
-import io
 import os
 import re
 import shutil
@@ -10,12 +9,11 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from itertools import count
-from typing import IO, Any, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from studyrunner._faults import RunError
 from studyrunner._words import duration
-from studyrunner.store._backends import backend_for
-from studyrunner.store._storage_errors import DamagedFile, is_full, is_storage_error, may_pass
+from studyrunner.store._backends import DamagedFile, backend_for, is_full, is_storage_error, may_pass
 
 T = TypeVar("T")
 
@@ -69,6 +67,14 @@ class Folder:
         other._say_away = None
         return other
 
+    def within(self, name: str) -> Self:
+        """A folder inside this one."""
+        inner = copy.copy(self)
+        inner.shown = f"{self.shown.rstrip('/')}/{name}"
+        inner._backend = copy.copy(self._backend)
+        inner._backend.root = self.path(name)
+        return inner
+
     def path(self, name: str) -> str:
         return self._backend.path(name)
 
@@ -88,16 +94,6 @@ class Folder:
         return self._each(Folder.read, names)
 
     @contextmanager
-    def open(self, name: str) -> Iterator[IO[bytes]]:
-        """A file for reading. If it is missing, or pyarrow cannot read it, that is a DamagedFile."""
-        with self._naming_damage(name):
-            if self.is_local:
-                with open(self.path(name), "rb") as file:
-                    yield file
-            else:
-                yield io.BytesIO(self._request(self._backend.read, name))
-
-    @contextmanager
     def parquet(self, name: str) -> Iterator[Any]:
         """A ParquetFile that checks each page as it is read. Whatever is wrong with it is a DamagedFile."""
         import pyarrow as pa
@@ -111,15 +107,11 @@ class Folder:
             with source:
                 yield pq.ParquetFile(source, page_checksum_verification=True)
 
-    def parquet_files(self, names: Sequence[str]) -> Iterator[Any]:
-        """Each file, once it has been read through: an error in the caller's loop could not name it."""
-        for name in names:
-            with self.parquet(name) as file:
-                file.scan_contents()
-                yield file
-
     def write(self, name: str, content: bytes | memoryview) -> None:
         self._request(self._backend.write, name, content)
+
+    def copy(self, name: str, other: str) -> None:
+        self._request(self._backend.copy, name, other)
 
     def create(self, name: str, content: bytes) -> bool:
         """Write a small file unless it exists. Of two who try at once, one succeeds."""
@@ -136,13 +128,18 @@ class Folder:
 
     def sizes(self, folder: str = "") -> dict[str, int]:
         """The size in bytes of all that lies directly in a folder, by name and in order."""
-        try:
-            entries = self._request(self._backend.entries, folder)
-        except (FileNotFoundError, NotADirectoryError):
-            return {}
-        own = self.path(folder).strip("/")
-        named = (entry for entry in entries if entry["name"].strip("/") != own)
-        return dict(sorted((entry["name"].rstrip("/").rpartition("/")[2], entry["size"]) for entry in named))
+        return {name: entry["size"] for name, entry in self._entries(folder).items()}
+
+    def times(self, folder: str) -> dict[str, tuple[Any, Any]]:
+        """When each file was written, and when it was last touched in any way, as far as the storage tells.
+
+        The times are good only for comparing with each other.
+        """
+        times = {}
+        for name, entry in self._entries(folder).items():
+            if written := entry.get("mtime") or entry.get("LastModified"):
+                times[f"{folder}/{name}"] = written, max(written, entry.get("touched", written))
+        return times
 
     def is_file(self) -> bool:
         return self._request(self._backend.is_file)
@@ -165,6 +162,15 @@ class Folder:
         while not os.path.exists(path):
             path = os.path.dirname(path)
         return shutil.disk_usage(path).free
+
+    def _entries(self, folder: str) -> dict[str, dict[str, Any]]:
+        try:
+            entries = self._request(self._backend.entries, folder)
+        except (FileNotFoundError, NotADirectoryError):
+            return {}
+        own = self.path(folder).strip("/")
+        named = {each["name"].rstrip("/"): each for each in entries if each["name"].strip("/") != own}
+        return {path.rpartition("/")[2]: named[path] for path in sorted(named)}
 
     def _each(self, function: Callable[["Folder", str], T], names: Sequence[str]) -> Iterator[T]:
         at_once = self._backend.at_once

@@ -1,29 +1,43 @@
-"""`manifest.json`, and the study that is saved beside it."""
+"""`manifest.json`, and the files that it vouches for: the saved study and the tables."""
 
 import hashlib
 import json
 import os
 import platform
 import re
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import asdict, fields
 from importlib.metadata import PackageNotFoundError, distribution
-from typing import Any
+from typing import Any, Literal
 
-from studyrunner._faults import Fault, InputError
+from studyrunner._faults import Doubt, Fault, InputError
 from studyrunner._version import __version__
 from studyrunner.models import ModelOutput, Outputs
 from studyrunner.reading import saved_study
 from studyrunner.spec import Study
+from studyrunner.store._backends import DamagedFile
 from studyrunner.store._folder import Folder
 from studyrunner.store._packing import checksum
 from studyrunner.store._parts import listed_parts
-from studyrunner.store._places import MANIFEST, SPARE_MANIFEST, STUDY, STUDY_FILES
+from studyrunner.store._places import (
+    FAILED,
+    MANIFEST,
+    REPORT,
+    ROW_TABLES,
+    SPARE_MANIFEST,
+    STUDY,
+    STUDY_FILES,
+    UPDATED,
+)
 
-FORMAT = 2
+FORMAT = 3
 
 Manifest = dict[str, Any]
 
 _ALWAYS_THERE = {"state", "name", "fingerprint", "n", "seed", "counts", "models", "files", "warnings"}
+
+_FIELDS = [field.name for field in fields(Doubt)]
 
 
 def read_manifest(folder: Folder) -> Manifest | None:
@@ -32,14 +46,6 @@ def read_manifest(folder: Folder) -> Manifest | None:
     One that is damaged or missing is taken from its spare copy.
     """
     return _manifest_in(folder, MANIFEST) or _manifest_in(folder, SPARE_MANIFEST)
-
-
-def damaged_manifests(folder: Folder, manifest: Manifest) -> list[str]:
-    """Which of the manifest's files cannot be read. Format 1 had no spare copy."""
-    names = [MANIFEST]
-    if manifest["format"] > 1:
-        names.append(SPARE_MANIFEST)
-    return [name for name in names if _manifest_in(folder, name) is None]
 
 
 def _manifest_in(folder: Folder, name: str) -> Manifest | None:
@@ -115,13 +121,29 @@ def save_study(folder: Folder, study: Study) -> None:
     folder.write(STUDY, study.source)
 
 
-def open_study(folder: Folder, manifest: Manifest) -> Study:
+def holds_study(folder: Folder, study: Study) -> bool:
+    """Whether the study that is saved in the folder is this one, to the letter."""
+    expected = {STUDY: study.source} | {
+        saved: study.files[name] for name, saved in saved_names(study).items()
+    }
+    return list(folder.read_many(list(expected))) == list(expected.values())
+
+
+def study_files(manifest: Manifest) -> list[str]:
+    return [STUDY, *manifest["files"].values()]
+
+
+def open_study(folder: Folder, manifest: Manifest, read: Callable[[str], bytes] | None = None) -> Study:
     """The study that is saved in the folder, with the n and seed that it was run with."""
-    files = {name: _saved_file(folder, manifest, saved) for name, saved in manifest["files"].items()}
+    read = read or (lambda name: checked_content(folder, manifest, name, folder.read(name)))
+    files = manifest["files"]
+    if manifest["state"] != "complete":  # A kill may have come before an edited study's files were saved.
+        present = {f"{STUDY_FILES}/{name}" for name in folder.sizes(STUDY_FILES)}
+        files = {name: saved for name, saved in files.items() if saved in present}
     return saved_study(
-        _saved_file(folder, manifest, STUDY),
+        read(STUDY),
         f"{folder.shown}/{STUDY}",
-        files,
+        {name: read(saved) for name, saved in files.items()},
         manifest["n"],
         manifest["seed"],
         edition=manifest.get("edition", 1),
@@ -129,8 +151,8 @@ def open_study(folder: Folder, manifest: Manifest) -> Study:
     )
 
 
-def _saved_file(folder: Folder, manifest: Manifest, name: str) -> bytes:
-    content = folder.read(name)
+def checked_content(folder: Folder, manifest: Manifest, name: str, content: bytes | None) -> bytes:
+    """What was read from a file, unless that is a DamagedFile by the manifest's checksum."""
     if content is None:
         raise folder.damaged(name, "is missing")
     expected = manifest.get("checksums", {}).get(name)
@@ -139,11 +161,68 @@ def _saved_file(folder: Folder, manifest: Manifest, name: str) -> bytes:
     return content
 
 
+def layout_in(manifest: Manifest) -> dict[str, Outputs]:
+    """The outputs of each model that has shown them."""
+    return {
+        model: {name: ModelOutput(each["unit"], each["entries"]) for name, each in entry["outputs"].items()}
+        for model, entry in manifest["models"].items()
+        if entry["outputs"]
+    }
+
+
 def outputs_entry(outputs: Outputs) -> dict[str, Any]:
     """A model's outputs as the manifest has them."""
     return {name: {"unit": output.unit, "entries": output.width} for name, output in outputs.items()}
 
 
-def outputs_in(description: dict[str, Any]) -> dict[str, ModelOutput]:
-    """The reverse of `outputs_entry`."""
-    return {name: ModelOutput(entry["unit"], entry["entries"]) for name, entry in description.items()}
+def doubt_entries(warnings: Sequence[Doubt], notes: Sequence[Doubt]) -> dict[str, Any]:
+    """The manifest's `warnings` and `notes`, which are texts, and `doubts`, which has both as data."""
+    doubts = [{"kind": "warning", **asdict(doubt)} for doubt in warnings]
+    doubts += [{"kind": "note", **asdict(doubt)} for doubt in notes]
+    return {"warnings": list(map(str, warnings)), "notes": list(map(str, notes)), "doubts": doubts}
+
+
+def doubts_in(manifest: Manifest, kind: Literal["warning", "note"]) -> list[Doubt]:
+    """The manifest's warnings or its notes."""
+    return [
+        Doubt(**{name: entry[name] for name in _FIELDS if name in entry})
+        for entry in manifest["doubts"]
+        if entry["kind"] == kind
+    ]
+
+
+def final_checksums(folder: Folder, study: Study) -> dict[str, str]:
+    """The checksums of the saved study, and of every Parquet file but those of the parts."""
+    names = [STUDY, *saved_names(study).values()]
+    names += [f"{UPDATED}/samples/{file}" for file in folder.sizes(f"{UPDATED}/samples")]
+    for name in folder.sizes():
+        if name.endswith(".parquet"):
+            names.append(name)
+        elif "." not in name and name not in (FAILED, *ROW_TABLES):
+            names += [f"{name}/{file}" for file in folder.sizes(name) if file.endswith(".parquet")]
+    contents = zip(names, folder.read_many(names), strict=True)
+    return {name: checksum(content) for name, content in contents if content is not None}
+
+
+def damaged_final_files(folder: Folder, manifest: Manifest) -> list[str]:
+    """The files of a complete study, other than its parts, that are missing or not as they were written."""
+    damaged = []
+    if _manifest_in(folder, MANIFEST) is None:
+        damaged.append(MANIFEST)
+    if manifest["format"] > 1 and _manifest_in(folder, SPARE_MANIFEST) is None:
+        damaged.append(SPARE_MANIFEST)
+    names = list(manifest["checksums"])
+    for name, content in zip(names, folder.read_many(names), strict=True):
+        try:
+            checked_content(folder, manifest, name, content)
+            if not manifest["checksums"][name] and name.endswith(".parquet"):
+                with folder.parquet(name) as file:
+                    file.read()
+        except DamagedFile:
+            damaged.append(name)
+    return damaged
+
+
+def has_whole_report(folder: Folder) -> bool:
+    page = folder.read(REPORT) or b""
+    return page.rstrip().endswith(b"</html>") and b"\0" not in page

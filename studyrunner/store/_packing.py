@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 _MARK = b"#"
+_FIRST_LINE = 10  # bytes
 
 
 def checksum(content: bytes | memoryview) -> str:
@@ -21,26 +22,35 @@ def has_checksum(content: bytes) -> bool:
     return content.startswith(_MARK)
 
 
+def is_sound(content: bytes) -> bool:
+    """Whether this is just what `pack` gave."""
+    return content[:_FIRST_LINE] == _MARK + checksum(memoryview(content)[_FIRST_LINE:]).encode() + b"\n"
+
+
 def pack(data: Any) -> bytes:
     """`data` is anything that JSON can hold, with NumPy arrays anywhere in it."""
-    buffers: list[bytes] = []
+    buffers: list[Any] = []
 
     def described(array: Any) -> dict[str, Any]:
-        buffers.append(array.tobytes())
+        buffers.append(np.ascontiguousarray(array).reshape(-1).view(np.uint8))
         return {"__array": array.dtype.str, "shape": array.shape}
 
     header = json.dumps(data, default=described).encode()
-    body = b"".join([header, b"\n", *buffers])
-    return _MARK + checksum(body).encode() + b"\n" + body
+    body = [header, b"\n", *buffers]
+    crc = 0
+    for piece in body:  # Arrays may be large, so they are copied once only.
+        crc = zlib.crc32(piece, crc)
+    return b"".join([_MARK, f"{crc:08x}\n".encode(), *body])
 
 
 def unpack(content: bytes) -> Any:
     """The reverse of `pack`. It raises ValueError if the content is damaged."""
+    start = 0
     if has_checksum(content):
-        first_line, _, content = content.partition(b"\n")
-        if first_line != _MARK + checksum(content).encode():
+        start = _FIRST_LINE
+        if not is_sound(content):
             raise ValueError("the checksum differs")
-    offset = content.index(b"\n") + 1
+    offset = content.index(b"\n", start) + 1
 
     def restored(entry: dict[str, Any]) -> Any:
         nonlocal offset
@@ -50,4 +60,4 @@ def unpack(content: bytes) -> Any:
         offset += array.nbytes
         return array.reshape(entry["shape"]).copy()
 
-    return json.loads(content[:offset], object_hook=restored)
+    return json.loads(content[start:offset], object_hook=restored)

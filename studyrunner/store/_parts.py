@@ -1,17 +1,24 @@
-"""Which rows a file holds, as its name tells."""
+"""Parts: which rows a file holds, as its name tells, and when they are finished.
+
+A part's files are written first and its record last. It is finished when its record exists, and the files
+have the sizes and checksums that the record gives.
+"""
 
 import re
 from bisect import bisect_left, insort
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from studyrunner.store._folder import Folder
-from studyrunner.store._places import RECORDS
+from studyrunner.store._packing import checksum, has_checksum, is_sound, pack, unpack
+from studyrunner.store._places import LISTS, PART_FILES, RECORDS, SCRATCH
 
 T = TypeVar("T")
 
-_NAME = re.compile(r"part-(\d+)-(\d+)-(\d+)(?:-to-(\d+))?\.(?:parquet|sums)")
+_NAME = re.compile(r"part-(\d+)-(\d+)-(\d+)(?:-to-(\d+))?\.(?:parquet|sums|lists)")
+
+Record = dict[str, Any]  # one chunk's sums and counts
 
 
 @dataclass(frozen=True, order=True)
@@ -46,9 +53,8 @@ class Part:
         return stem
 
     def file(self, table: str) -> str:
-        if table == RECORDS:
-            return f"{table}/{self.stem}.sums"
-        return f"{table}/{self.stem}.parquet"
+        ending = {RECORDS: "sums", LISTS: "lists"}.get(table, "parquet")
+        return f"{table}/{self.stem}.{ending}"
 
 
 @dataclass(frozen=True, order=True)
@@ -68,9 +74,8 @@ class Chunk:
     def part(self) -> Part:
         return self.stored_in or Part(self.case, self.start, self.stop, self.case)
 
-    @property
-    def stem(self) -> str:
-        return self.part.stem
+    def first(self, rows: int) -> "Chunk":
+        return Chunk(self.case, self.start, min(self.start + rows, self.stop))
 
 
 class Cover:
@@ -133,3 +138,105 @@ def usable_parts(
             if found is not None:
                 taken.add(part)
                 yield part, found
+
+
+@dataclass
+class PartRecord:
+    """A record for each case of a part, and its files' sizes and (since format 2) checksums by table."""
+
+    cases: list[Record]
+    sizes: dict[str, int]
+    checksums: dict[str, str] | None
+
+    @classmethod
+    def of(cls, cases: Sequence[Record], tables: Mapping[str, Any]) -> "PartRecord":
+        sizes = {table: len(content) for table, content in tables.items()}
+        checksums = {table: checksum(content) for table, content in tables.items() if table != LISTS}
+        return cls(list(cases), sizes, checksums)
+
+    @classmethod
+    def unpacked(cls, content: bytes | None) -> "PartRecord | None":
+        """The record in a file, or None if that is missing or is seen to be damaged."""
+        try:
+            saved = unpack(content or b"")
+            if has_checksum(content or b""):
+                return cls(**saved)
+            return cls([{"models": saved["models"]}], saved["sizes"], None)
+        except (ValueError, KeyError, TypeError):
+            return None
+
+    def packed(self) -> bytes:
+        return pack(vars(self))
+
+    def fits(self, table: str, content: bytes) -> bool:
+        """Whether this is the table's file as it was written, as far as the record can tell."""
+        if len(content) != self.sizes[table]:
+            return False
+        if table == LISTS:  # It has a checksum of its own.
+            return is_sound(content)
+        return self.checksums is None or checksum(content) == self.checksums[table]
+
+
+def write_part(folder: Folder, part: Part, tables: Mapping[str, Any], cases: Sequence[Record]) -> int:
+    """Write a part's files, given as bytes by table, and then its record. It gives their size."""
+    for table in sorted(tables, key=lambda table: table == "samples"):  # With samples/ there, all are.
+        folder.write(part.file(table), tables[table])
+    record = PartRecord.of(cases, tables).packed()
+    folder.write(part.file(RECORDS), record)
+    return len(record) + sum(map(len, tables.values()))
+
+
+def read_parts(folder: Folder, parts: Sequence[Part]) -> Iterator[tuple[PartRecord, dict[str, bytes]]]:
+    """Each part's record, and its files by table. One that has changed is a DamagedFile."""
+    for part, content in zip(parts, folder.read_many([part.file(RECORDS) for part in parts]), strict=True):
+        record = PartRecord.unpacked(content)
+        if record is None:
+            raise folder.damaged(part.file(RECORDS))
+        names = [part.file(table) for table in record.sizes]
+        files = {}
+        for table, found in zip(record.sizes, folder.read_many(names), strict=True):
+            if found is None or not record.fits(table, found):
+                raise folder.damaged(part.file(table))
+            files[table] = found
+        yield record, files
+
+
+def finished_chunks(folder: Folder) -> Iterator[tuple[Chunk, Record]]:
+    """The finished chunks with their records, each row once. Their files are judged by size alone."""
+    recorded = listed_parts(folder, RECORDS)  # before the tables, which a running study writes first
+    sizes = {table: listed_parts(folder, table) for table in PART_FILES if table != RECORDS}
+
+    def examine(parts: list[Part]) -> Iterator[PartRecord | None]:
+        contents = folder.read_many([part.file(RECORDS) for part in parts])
+        for part, content in zip(parts, contents, strict=True):
+            record = PartRecord.unpacked(content)
+            if record and all(sizes[table].get(part) == size for table, size in record.sizes.items()):
+                yield record
+            else:
+                yield None
+
+    for part, record in usable_parts(recorded, examine, Cover()):
+        yield from zip(part.chunks, record.cases, strict=True)
+
+
+def outdated_files(folder: Folder, finished: Collection[Part]) -> list[str]:
+    """The files of other parts whose rows the `finished` ones all hold. Records come first."""
+    cover = Cover(finished)
+    return [
+        part.file(table)
+        for table in PART_FILES
+        for part in listed_parts(folder, table).keys() - finished
+        if cover.shared_rows(part) == part.rows
+    ]
+
+
+def remove_replaced(folder: Folder, files: Sequence[str]) -> None:
+    """Remove files of parts, once the parts that take their place would outlast a power cut."""
+    if files:
+        folder.sync(*PART_FILES)
+        folder.remove_many(files)
+
+
+def clear_scratch(folder: Folder) -> None:
+    """Remove the half-written files that a kill left."""
+    folder.remove_many([f"{SCRATCH}/{name}" for name in folder.sizes(SCRATCH)])

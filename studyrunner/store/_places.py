@@ -13,18 +13,11 @@ ROW_TABLES = ("samples", "runs", "timings")  # each a folder, with a Parquet fil
 WORK = "_work"
 SCRATCH = f"{WORK}/scratch"
 LOCKS = f"{WORK}/claims"
-RECORDS = f"{WORK}/chunks"
 SPARE_MANIFEST = f"{WORK}/manifest.json"
-REPLACEMENTS = f"{WORK}/replacements"
-RETRIES = f"{WORK}/retries"
-JOURNAL = f"{WORK}/journal"
-RARE_EVENTS = f"{WORK}/rare"
-UPDATING = f"{WORK}/updating"
-FITS = f"{WORK}/fits"
-TRAINING_RUNS = f"{WORK}/training"  # real runs that are not yet in their Parquet file
-PROBES = f"{WORK}/probes"
+RECORDS = f"{WORK}/chunks"  # each part's sums and checksums
+LISTS = f"{WORK}/lists"  # what each part's runs gave beyond its rows
+KEPT_RUNS = f"{WORK}/runs"  # of users' models, by program
+EARLIER = f"{WORK}/earlier"  # parts that were set aside, each lot with the study that made it
+ANSWERS = f"{WORK}/answers"
 
-# The folders that go when a corrected study takes the place of one that could not run.
-RESULTS_SO_FAR = (*ROW_TABLES, RECORDS, JOURNAL, RETRIES, RARE_EVENTS, PROBES, FAILED, STUDY_FILES)
-# The folders that go when a surrogate is fitted anew.
-FROM_FITS = (REPLACEMENTS, RECORDS, *ROW_TABLES, JOURNAL, RETRIES, RARE_EVENTS, PROBES, UPDATING)
+PART_FILES = (RECORDS, *ROW_TABLES, LISTS)  # the folders in which a part may have a file

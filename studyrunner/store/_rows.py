@@ -1,6 +1,7 @@
-"""The Parquet files of `samples/` and `runs/`."""
+"""Runs as Parquet rows: those of `samples/`, `runs/` and `timings/`, and others with the same columns."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -9,9 +10,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from solvers.core import Array, Mask
-from studyrunner.models import Layout, Outputs, Runs
+from studyrunner.models import Layout, ModelOutput, Outputs, Runs, Values
+from studyrunner.sampling import RunPlan
 from studyrunner.spec import Study
-from studyrunner.store._arrays import arrow_numbers, is_given, numpy_numbers, offsets, validity
+from studyrunner.store._arrays import arrow_numbers, arrow_texts, is_given, numpy_numbers, offsets, validity
+from studyrunner.store._backends import DamagedFile
 from studyrunner.store._folder import Folder
 from studyrunner.store._parts import Chunk, Part
 
@@ -55,7 +58,7 @@ def run_rows(
     columns = [
         (pa.field("sample", pa.int64()), arrow_numbers(np.arange(start, start + size))),
         (pa.field("matrix", pa.string()), _repeated(matrix, size)),
-        *_sweep_columns(study, case, size),
+        *_sweep_columns(study, study.sweep.at(case), size),
     ]
     for model, outputs in layout.items():
         scalars = {name: output for name, output in outputs.items() if output.width is None}
@@ -63,15 +66,15 @@ def run_rows(
     return _batch(columns)
 
 
-def timing_rows(study: Study, case: int, samples: Any, model: str, matrix: str, runs: Runs) -> Any:
-    """A record batch with the host and duration of a model's runs, which belong to these `samples`."""
+def timing_rows(study: Study, swept: Values, start: int, model: str, matrix: str, runs: Runs) -> Any:
+    """A record batch with the host and duration of a model's runs, which begin at the sample `start`."""
     size = runs.size
     columns = [
-        (pa.field("sample", pa.int64()), arrow_numbers(samples)),
+        (pa.field("sample", pa.int64()), arrow_numbers(np.arange(start, start + size))),
         (pa.field("model", pa.string()), _repeated(model, size)),
         (pa.field("matrix", pa.string()), _repeated(matrix, size)),
-        *_sweep_columns(study, case, size),
-        (pa.field("host", pa.string()), pa.concat_arrays([_repeated(host, 1) for host in runs.hosts])),
+        *_sweep_columns(study, swept, size),
+        (pa.field("host", pa.string()), arrow_texts(runs.hosts)),
         (unit_field("seconds", pa.float64(), "s"), arrow_numbers(np.array(runs.seconds, dtype=float))),
         (pa.field("status", pa.string()), _status(runs)),
     ]
@@ -87,11 +90,28 @@ def runs_in(rows: Any, model: str, outputs: Outputs) -> Runs:
             _fill(values, rows[column_name(model, name)].combine_chunks(), output.width)
         runs.outputs[name] = values[0] if output.width is None else np.ascontiguousarray(values.T)
     status = rows[column_name(model, "status")].combine_chunks().dictionary_encode()
-    codes = status.indices.to_numpy()
+    codes = numpy_numbers(status.indices.cast(pa.int64()))
     for code, reason in enumerate(status.dictionary.to_pylist()):
         if reason != "ok":
             runs.failures[reason] = np.flatnonzero(codes == code)
     return runs
+
+
+def outputs_in(rows: Any, model: str) -> Outputs:
+    """A model's outputs, as far as its columns in these rows tell them."""
+    prefix = column_name(model, "")
+    outputs = {}
+    for field in rows.schema:
+        if field.name.startswith(prefix) and field.name != column_name(model, "status"):
+            unit = (field.metadata or {}).get(b"unit")
+            width = None
+            if pa.types.is_list(field.type):
+                lists = rows[field.name].drop_null()
+                width = len(lists[0]) if len(lists) else 0
+            outputs[field.name.removeprefix(prefix)] = ModelOutput(
+                None if unit is None else unit.decode(), width
+            )
+    return outputs
 
 
 def as_parquet(batches: Sequence[Any]) -> Any:
@@ -120,6 +140,13 @@ def cases_as_parquet(tables: Sequence[Any]) -> Any:
         for table in tables:
             writer.write_table(table, row_group_size=max(len(table), 1))
     return memoryview(sink.getvalue())
+
+
+def sound_rows(folder: Folder, name: str) -> Any:
+    """A Parquet file's rows, or None if it is missing or damaged."""
+    with suppress(DamagedFile), folder.parquet(name) as file:
+        return file.read(use_threads=False)
+    return None
 
 
 def read_rows(
@@ -166,15 +193,15 @@ def _entries(lists: Any) -> Any:
     return lists.values[bounds[0].as_py() : bounds[-1].as_py()]
 
 
-def _sweep_columns(study: Study, case: int, size: int) -> list[tuple[Any, Any]]:
+def _sweep_columns(study: Study, swept: Values, size: int) -> list[tuple[Any, Any]]:
     if not study.uncertain:  # Each sample is then a combination of its own.
         return []
     return [
         (
             unit_field(f"sweep_{name}", pa.float64(), study.parameters[name].unit),
-            arrow_numbers(np.full(size, value)),
+            arrow_numbers(np.broadcast_to(swept[name], size)),
         )
-        for name, value in study.sweep.at(case).items()
+        for name in study.sweep.columns
     ]
 
 
@@ -229,3 +256,24 @@ def _status(runs: Runs) -> Any:
     return pa.concat_arrays([_repeated(text, 1) for text in ("ok", *runs.failures)]).take(
         arrow_numbers(codes)
     )
+
+
+def bytes_per_sample(plans: list[RunPlan], layout: Layout, *, in_memory: bool = False) -> int:
+    """About how many bytes one sample's rows take, on disk or in memory.
+
+    A model whose outputs are not yet known is taken to give one number.
+    """
+    matrices = len({matrix for plan in plans for matrix in plan.matrices})
+    numbers = len(plans[0].study.parameters)
+    for plan in plans:
+        outputs = (layout.get(plan.model.name) or {"value": ModelOutput(None)}).values()
+        scalars = sum(output.width is None for output in outputs)
+        # A matrix that the model does not need has nulls, which take room in memory alone.
+        held_matrices = matrices if in_memory else len(plan.matrices)
+        entries = sum(output.width or 1 for output in outputs)
+        numbers += entries + scalars * (held_matrices - 1)
+        if plan.model.may_be_slow:  # Its lists are kept for the further matrices too.
+            numbers += (entries - scalars) * (len(plan.matrices) - 1)
+    if in_memory:  # So do the row numbers, the matrices' names and the models' statuses.
+        numbers += matrices * (2 + len(plans))
+    return 8 * numbers

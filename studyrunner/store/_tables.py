@@ -1,7 +1,9 @@
-"""Building the result tables from arrays, and writing them."""
+"""Result tables: how one is declared, built from arrays, written and read."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -11,28 +13,82 @@ from studyrunner.spec import Study
 from studyrunner.store._arrays import arrow_numbers, arrow_texts
 from studyrunner.store._folder import Folder
 from studyrunner.store._rows import unit_field
-from studyrunner.store._table_columns import RESULT_TABLES, Column, ResultTable
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Literal["string", "int64", "float64"]
+    unit: str | None = None
+
+    @property
+    def field(self) -> Any:
+        return unit_field(self.name, pa.type_for_alias(self.kind), self.unit)
+
+
+def texts(*names: str) -> list[Column]:
+    return [Column(name, "string") for name in names]
+
+
+def integers(*names: str) -> list[Column]:
+    return [Column(name, "int64") for name in names]
+
+
+def numbers(*names: str, unit: str | None = None) -> list[Column]:
+    return [Column(name, "float64", unit) for name in names]
+
+
+@dataclass(frozen=True)
+class ResultTable:
+    """If it is `by_combination`, a swept study adds a column `sweep_NAME` for each swept parameter."""
+
+    file: str
+    columns: tuple[Column, ...]
+    by_combination: bool = True
+    # Its values are in the unit of each row's `parameter`, which the export names.
+    in_parameters_units: bool = False
+    # Which studies' folders have the file. By default all do, if only without rows.
+    is_written: Callable[[Study], bool] = lambda study: True
+
+    def columns_for(self, study: Study) -> list[Column]:
+        columns = list(self.columns)
+        # The rows of a table with nothing else uncertain are samples, not combinations.
+        if self.by_combination and (study.uncertain or study.is_plain_sweep):
+            for name in study.sweep.columns:
+                columns.append(Column(f"sweep_{name}", "float64", study.parameters[name].unit))
+        return columns
+
+    def empty(self, study: Study) -> Any:
+        return pa.schema(column.field for column in self.columns_for(study)).empty_table()
+
+    def with_all_columns(self, table: Any) -> Any:
+        """An Arrow table as it was saved, with nulls for the columns that its release lacked."""
+        for place, column in enumerate(self.columns):
+            if column.name not in table.column_names:
+                table = table.add_column(place, column.field, pa.nulls(len(table), column.kind))
+        return table
 
 
 class Tables:
-    """Collects the rows of every result table of one study."""
+    """Collects rows of one study's result tables."""
 
-    def __init__(self, study: Study, declared: Mapping[str, ResultTable] = RESULT_TABLES) -> None:
+    def __init__(self, study: Study, declared: Mapping[str, ResultTable]) -> None:
+        self._study = study
         self._declared = declared
-        swept = []
-        # The rows of a table with nothing else uncertain are samples, not combinations.
-        if study.uncertain or study.is_plain_sweep:
-            swept = [
-                Column(f"sweep_{name}", "float64", study.parameters[name].unit)
-                for name in study.sweep.columns
-            ]
-        self._columns: dict[str, dict[str, Column]] = {}
-        for name, table in declared.items():
-            columns = list(table.columns)
-            if table.by_combination:
-                columns += swept
-            self._columns[name] = {column.name: column for column in columns}
-        self._parts: dict[str, list[dict[str, Any]]] = {name: [] for name in declared}
+        self._parts: dict[str, list[dict[str, Any]]] = defaultdict(list)
+
+    @property
+    def begun(self) -> list[str]:
+        """The tables to which rows have been added, in the order of their declaration."""
+        return [name for name in self._declared if self._parts.get(name)]
+
+    def blank(self) -> "Tables":
+        """The same tables without rows."""
+        return Tables(self._study, self._declared)
+
+    def absorb(self, other: "Tables") -> None:
+        for table, parts in other._parts.items():
+            self._parts[table] += parts
 
     def add(self, table: str, sweep: Mapping[str, Any], **columns: Any) -> None:
         """Add rows to a table. `sweep` has the swept parameters' values, and the rest are its columns.
@@ -40,31 +96,35 @@ class Tables:
         The columns broadcast against each other. One that is left out is null, as is None or NaN.
         """
         columns |= {f"sweep_{name}": value for name, value in sweep.items()}
-        declared = self._columns[table]
+        declared = self._columns(table)
         arrays = [np.asarray(value, dtype=_null(declared[name]).dtype) for name, value in columns.items()]
         self._parts[table].append(dict(zip(columns, np.broadcast_arrays(*arrays), strict=True)))
 
-    def columns(self, table: str, names: list[str]) -> dict[str, Any]:
-        """These columns of the rows that were added so far, as arrays with None or NaN for null."""
-        return {name: _values(self._parts[table], self._columns[table][name]) for name in names}
+    def columns(self, table: str, names: Iterable[str] | None = None) -> dict[str, Any]:
+        """These columns, or all, of the rows that were added so far, as arrays with None or NaN for null."""
+        declared = self._columns(table)
+        return {name: _values(self._parts[table], declared[name]) for name in names or declared}
 
     def revise(self, table: str, revised: Callable[[dict[str, Any]], None]) -> None:
         """Let `revised` change the rows added so far, which it gets as flat arrays by column."""
-        columns = self.columns(table, list(self._columns[table]))
-        revised(columns)
-        self._parts[table] = [columns]
+        if self._parts[table]:
+            columns = self.columns(table)
+            revised(columns)
+            self._parts[table] = [columns]
 
     def write(self, folder: Folder) -> None:
-        """Write every table, those without rows too."""
         for name, table in self._declared.items():
-            columns = self._columns[name].values()
-            schema = pa.schema(
-                unit_field(each.name, pa.type_for_alias(each.kind), each.unit) for each in columns
-            )
+            if not table.is_written(self._study):
+                continue
+            columns = table.columns_for(self._study)
+            schema = pa.schema(column.field for column in columns)
             arrays = [_joined(self._parts[name], column) for column in columns]
             sink = pa.BufferOutputStream()
             pq.write_table(pa.table(arrays, schema=schema), sink, write_page_checksum=True)
             folder.write(table.file, memoryview(sink.getvalue()))
+
+    def _columns(self, table: str) -> dict[str, Column]:
+        return {column.name: column for column in self._declared[table].columns_for(self._study)}
 
 
 def _null(column: Column) -> Any:

@@ -1,4 +1,4 @@
-"""A run from the checked study to its tables, as a list of stages.
+"""From the checked study to a complete results folder.
 
 What this package offers is listed in `__init__.pyi`, and is imported on first use.
 """

@@ -1,7 +1,7 @@
-from ._chunk_task import ChunkTask
+from ._forecast import forecast
 from ._room import check_room
 from ._run import run_study
 from ._solve import solve_at_means
 from ._workers import local_workers, spare_workers
 
-__all__ = ["ChunkTask", "check_room", "local_workers", "run_study", "solve_at_means", "spare_workers"]
+__all__ = ["check_room", "forecast", "local_workers", "run_study", "solve_at_means", "spare_workers"]

@@ -28,10 +28,8 @@ def solve_at_means(study: Study) -> tuple[dict[str, dict[str, Any]], list[Fault]
 def _at_means(study: Study, model: Model) -> Runs:
     """A model with `surrogate` is run itself, since one run costs less than a fit. A table is fitted."""
     surrogate = model.surrogate
-    if not surrogate:
-        return model.evaluate(study.central_values(), 1)
-    if surrogate.real:
-        return surrogate.real.evaluate(study.central_values(), 1)
+    if not surrogate or surrogate.real:
+        return model.real_model.evaluate(study.central_values(), 1)
     from studyrunner.analyses.surrogates import table_at
 
     return table_at(study, surrogate, study.central_values())

@@ -8,7 +8,7 @@ from studyrunner.execution.clusters import Cluster, Connect, Workers, quiet_dask
 
 def local_workers(count: int | None) -> Workers:
     """`count` worker processes, or one for each core, that import what sampling needs as they start."""
-    return Workers(count, preload=[f"{__package__}._chunk_task", "scipy.special"])
+    return Workers(count, preload=["studyrunner.runs._chunk_task", "scipy.special"])
 
 
 def spare_workers(*, is_quiet: bool = False) -> Connect:

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from studyrunner import load_study
-from studyrunner.analyses._model_case import Conclusions, ModelCase
-from studyrunner.analyses._probes import probe, probe_doubts
+from studyrunner.analyses._analysis import Conclusions
+from studyrunner.analyses._probes import _affords_tails, probe_doubts, repeat, try_tails
 from studyrunner.analyses._summary import add_summary
-from studyrunner.analyses._totals import ModelTotals
 from studyrunner.analyses.sensitivity import add_sensitivity
+from studyrunner.estimators import ModelTotals
 from studyrunner.models import ModelOutput, Runs
+from studyrunner.runs import ModelCase
 from studyrunner.sampling import SampleBlock, plans
 from studyrunner.store import column_name
 
@@ -70,6 +71,8 @@ def analyse(function, parameters, *, n=4096, seed=0, design="sobol", **sensitivi
     conclusions = Conclusions(tables, 1)
     add_summary(conclusions, model_case, samples)
     add_sensitivity(conclusions, model_case, samples)
-    doubts = conclusions.warning_doubts() + probe_doubts(model_case, probe(model_case, evaluate), samples)
+    tails = try_tails(model_case, evaluate) if _affords_tails(plan, n) else {"outputs": {}}
+    doubts = conclusions.warning_doubts()
+    doubts += probe_doubts(model_case, repeat(model_case, evaluate), tails, samples)
     indices = pd.concat(tables["sensitivity"]) if "sensitivity" in tables else None
     return Analysis(tables["summary"][0].iloc[0], indices, {doubt.code: doubt.message for doubt in doubts})

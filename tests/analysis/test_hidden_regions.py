@@ -10,7 +10,6 @@ from studyrunner.analyses.reliability import _importance, _subset
 from studyrunner.analyses.reliability._form import form
 from studyrunner.analyses.reliability._importance import importance
 from studyrunner.analyses.reliability._subset import subset
-from studyrunner.store import pack, unpack
 
 
 @pytest.mark.parametrize("name", HIDDEN)
@@ -74,16 +73,6 @@ def test_the_report_lists_every_design_point(run, tmp_path):
     run(two_ways("subset"), TWO_WAYS, report=True)
     page = (tmp_path / "out/report.html").read_text()
     assert "1 (β = 3.00)" in page and "2 (β = 3.50)" in page
-
-
-def test_an_estimate_made_without_scouts_is_made_again(run, tmp_path):
-    run(two_ways("importance"), TWO_WAYS)
-    [file] = (tmp_path / "out/_work/rare").glob("*.estimate")
-    old = unpack(file.read_bytes()) | {"probability": ndtr(-3.5)}
-    del old["scouting_runs"], old["regions"]
-    file.write_bytes(pack(old))
-    extended = run(two_ways("importance", 32))
-    assert extended.reliability.probability[0] == pytest.approx(ndtr(-3) + ndtr(-3.5), rel=0.05)
 
 
 def test_subset_warns_when_its_runs_give_out_before_a_scout_is_followed():

@@ -9,8 +9,7 @@ from scipy import stats
 from studies import ISHIGAMI, ISHIGAMI_EXACT, ISHIGAMI_PARAMETERS, NORMAL, UNIT, indices, own
 
 from studyrunner import load_study
-from studyrunner.analyses._block_sums import BlockSums
-from studyrunner.analyses._statistics import Statistics
+from studyrunner.estimators import BlockSums, Statistics
 from studyrunner.models import ModelOutput
 from studyrunner.models._calls import Supervision
 from studyrunner.sampling._plan import plans

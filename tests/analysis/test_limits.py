@@ -181,7 +181,7 @@ def test_a_sweep_that_crosses_twice_or_never_says_so(run):
     twice = run(swept([-2.5, -2, -1, 0, 1, 2, 2.5]), code)
     np.testing.assert_allclose(twice.design_values.value, [-1.7184, 1.7184], atol=0.02)
     assert "crosses the target twice" in findings(twice)
-    assert "several_design_values" in [doubt.code for doubt in twice._warnings]
+    assert "several_design_values" in [doubt.code for doubt in twice._saved.warnings]
     never = run(swept([0, 0.5, 1]), code, out="never")
     assert never.design_values.value.isna().tolist() == [True]
     assert "from 0 to 1 the target is never crossed, and is met" in findings(never)
@@ -190,7 +190,7 @@ def test_a_sweep_that_crosses_twice_or_never_says_so(run):
 def test_samples_too_few_for_the_target_give_no_design_value(run):
     results = run(swept([-4, -2, 0, 2], target=1e-5, n=64), "def f(a, s):\n    return a + s")
     assert results.design_values.value.isna().all()
-    assert "no_design_value" in [doubt.code for doubt in results._warnings]
+    assert "no_design_value" in [doubt.code for doubt in results._saved.warnings]
 
 
 def test_each_of_two_swept_parameters_has_design_values(run):

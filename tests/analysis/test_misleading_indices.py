@@ -56,7 +56,7 @@ def test_a_folder_with_the_former_levels_keeps_them_and_is_not_extended(run, tmp
     file.write_text(json.dumps(manifest))
     old = open_results("out")
     assert set(old.to_salib("m", "value")[1].ravel()) == {0, 2}
-    file.write_text(json.dumps(manifest | {"fingerprint": fingerprint(old._study)}))
+    file.write_text(json.dumps(manifest | {"fingerprint": fingerprint(old._saved.study)}))
     with pytest.raises(InputError, match="Morris's corrected levels"):
         run(study, n=32)
 
@@ -79,7 +79,7 @@ def test_a_long_tail_leaves_the_tolerance_unreached(run):
     sampling = {"seed": 2, "tolerance": 0.15, "max_n": 65536}
     study = own(hard_functions.QUOTIENT_PARAMETERS, 4096, sampling=sampling)
     results = run(study, "def f(x1, x2): return x2 / x1")
-    assert [doubt.code for doubt in results._warnings] == ["heavy_tail"]
+    assert [doubt.code for doubt in results._saved.warnings] == ["heavy_tail"]
     assert results.manifest["tolerance_reached"] is False
     assert not results.manifest["notes"]
 
@@ -105,7 +105,7 @@ def test_intervals_hold_where_blocks_share_an_error():
 )
 def test_a_noisy_model_is_noticed(run, noise, is_warned):
     results = run(own(AB, 512), f"def f(a, b): return a + {noise}")
-    assert ("noisy_model" in [doubt.code for doubt in results._warnings]) == is_warned
+    assert ("noisy_model" in [doubt.code for doubt in results._saved.warnings]) == is_warned
 
 
 def test_a_costly_model_is_run_only_twice_more_and_not_again_when_extended(run, tmp_path):

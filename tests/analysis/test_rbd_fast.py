@@ -50,7 +50,7 @@ def test_it_is_salibs_index_and_the_exact_one_at_no_cost(run, design):
     )
     assert found.value.to_numpy() == pytest.approx(ISHIGAMI_EXACT["S1"], abs=0.03)
     assert holds(found, ISHIGAMI_EXACT["S1"]).all()
-    assert "runs" not in results._folder.sizes()
+    assert "runs" not in results._saved.folder.sizes()
     assert not results.warnings
 
 

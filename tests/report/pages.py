@@ -9,7 +9,7 @@ from xml.etree.ElementTree import TreeBuilder
 class Page(HTMLParser):
     def __init__(self, results):
         super().__init__()
-        self.path = Path(results._folder.path("report.html"))
+        self.path = Path(results._saved.folder.path("report.html"))
         self._tree = TreeBuilder()
         self.feed(self.path.read_text("utf-8"))
         self.root = self._tree.close()

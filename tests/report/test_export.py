@@ -119,7 +119,7 @@ def test_a_broken_export_leaves_the_earlier_file_and_no_other(results_of, tmp_pa
 
 
 def test_the_commands_write_their_files(results_of, tmp_path):
-    app, folder = click.Group(), results_of("grid")._folder
+    app, folder = click.Group(), results_of("grid")._saved.folder
     for command in (_report.report, _report.export):
         app.add_command(command)
     folder.remove("report.html")

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from report.pages import covers, read, rounds_to
 
-from studyrunner.analyses.estimators import exceedance
+from studyrunner.estimators import exceedance
 from studyrunner.report._rounding import figure, index_texts, probability_parts, probability_text
 
 

@@ -17,8 +17,10 @@ from studies import ISHIGAMI, ISHIGAMI_PARAMETERS, ROOT, UNIT, assert_same_resul
 
 from studyrunner import InputError, RunError, open_results
 from studyrunner.execution import ChunkSizer
-from studyrunner.store import _backends, _chunks, _folder
-from studyrunner.workflow import _chunk_task, _merging
+from studyrunner.runs import Rows, _chunk_task
+from studyrunner.store import _backends, _folder
+
+pytestmark = pytest.mark.usefixtures("client")
 
 TUNNEL = ROOT / "configs/tunnel.yaml"
 STUDY = own(ISHIGAMI_PARAMETERS, 128, limits=[{"output": "value", "max": 5}])
@@ -71,7 +73,7 @@ def test_every_damaged_file_is_mended(run, damage):
         assert_same_results(mended, whole)
         assert len(pq.read_table("out/samples")) == 128
         assert json.loads(Path("out/manifest.json").read_text())["state"] == "complete"
-        assert mended.design_points.empty and Path("out/study.yaml").read_bytes() == whole._study.source
+        assert mended.design_points.empty and Path("out/study.yaml").read_bytes() == whole._saved.study.source
 
 
 @pytest.mark.parametrize("pattern", ["summary.parquet", "points.parquet", "samples/*", "study.yaml"])
@@ -82,19 +84,31 @@ def test_a_reader_names_the_damaged_file(run, pattern, damage):
     DAMAGE[damage](path)
     results = open_results("out")
     with pytest.raises(RunError, match=f"{path} is"):
-        _ = results.summary, results.points, results.samples(), results._study
+        _ = results.summary, results.points, results.samples(), results._saved.study
 
 
-def test_sums_are_rebuilt_from_the_rows_without_a_cluster(run):
+def test_sums_are_rebuilt_from_the_rows_without_a_run(run, tmp_path):
+    code = flaky(tmp_path).replace('{"value": value, "line": np.stack([a * b, c], axis=1) + 3}', "value")
     for study in (TUNNEL, STUDY):
         shutil.rmtree("out", ignore_errors=True)
-        run(study, ISHIGAMI, n=128)
+        run(study, code, n=128)
         whole = open_results(shutil.copytree("out", "whole", dirs_exist_ok=True))
-        rows = files("out/samples")
         shutil.rmtree("out/_work")
+        Path("calls").write_bytes(b"")
         assert_same_results(run(study, n=128), whole)
-        assert files("out/samples") == rows
         shutil.rmtree("whole")
+    assert Path("calls").stat().st_size == whole.manifest["counts"]["probe_runs"]
+
+
+def test_resuming_reads_only_the_files_that_have_been_touched(run, monkeypatch):
+    run(STUDY, ISHIGAMI)
+    touched = min(Path("out/runs").iterdir())
+    touched.write_bytes(touched.read_bytes())
+    read = _backends.Disk.read
+    names = []
+    monkeypatch.setattr(_backends.Disk, "read", lambda disk, name: names.append(name) or read(disk, name))
+    run(STUDY)
+    assert [name for name in names if name.startswith(("samples/", "runs/"))] == [f"runs/{touched.name}"]
 
 
 def test_rows_that_do_not_suffice_are_refused_and_kept(run, tmp_path):
@@ -125,7 +139,7 @@ def test_format_1_is_checked_against_its_rows(run, tmp_path, damaged):
         column = pq.read_metadata(path).row_group(0).column(3)
         zero(path, column.data_page_offset + column.total_compressed_size - 16, 16)
     mended = run(saved / "study.yaml", out=saved / "results")
-    assert mended.manifest["format"] == 2
+    assert mended.manifest["format"] == 3
     np.testing.assert_allclose(mended.summary["mean"], means, rtol=1e-8)
     assert mended.samples().tunnel__settlement.mean() == pytest.approx(means[0])
 
@@ -137,7 +151,7 @@ def test_a_sound_folder_of_format_1_is_extended_with_no_run_repeated(run, tmp_pa
     assert "Resuming: 64 of 128" in said and "mending" not in said
 
 
-def test_a_folder_keeps_the_outputs_that_it_began_with(run, monkeypatch):
+def test_a_folder_gains_the_outputs_that_a_method_has_gained(run, monkeypatch):
     from studyrunner.models._built_in import BuiltInModel
 
     study = ROOT / "configs/embankment.yaml"
@@ -153,8 +167,8 @@ def test_a_folder_keeps_the_outputs_that_it_began_with(run, monkeypatch):
         columns = list(run(study, n=16).samples())
     extended = run(study, n=32)
     assert extended.manifest["counts"]["failed"] == 0 and len(pq.read_table("out/samples")) == 32
-    assert list(extended.samples()) == columns
-    assert "outputs_left_out" in [note.code for note in extended._notes]
+    assert len(list(extended.samples())) == len(columns) + 1
+    assert_same_results(extended, run(study, n=32, out="fresh"))
 
 
 @pytest.mark.parametrize("is_killed", [False, True])
@@ -168,13 +182,15 @@ def test_retrying_repeats_the_failed_runs_alone(run, tmp_path, monkeypatch, is_k
     Path("broken").unlink()
     Path("calls").unlink()
     if is_killed:
+        write = _backends.Disk.write
 
-        def half_written(folder, part, tables, cases):
-            folder.write(part.file("runs"), tables["runs"])
-            raise KeyboardInterrupt
+        def half_written(disk, name, content):
+            write(disk, name, content)
+            if name.startswith("runs/"):
+                raise KeyboardInterrupt
 
         with monkeypatch.context() as killed, pytest.raises(KeyboardInterrupt):
-            killed.setattr(_chunks, "write_part", half_written)
+            killed.setattr(_backends.Disk, "write", half_written)
             run(study, retry_failed=True)
     retried = run(study, retry_failed=True)
     assert Path("calls").stat().st_size <= before["failed"] + retried.manifest["counts"]["probe_runs"]
@@ -215,10 +231,8 @@ def test_parts_are_merged_while_a_study_runs(run, monkeypatch):
     whole = run(STUDY, ISHIGAMI, n=256, out="whole")
     monkeypatch.setattr(ChunkSizer, "rows", lambda *_: 1)
     counts = []
-    merge = _merging._merge
-    monkeypatch.setattr(
-        _merging, "_merge", lambda *a: counts.append(len(os.listdir("out/samples"))) or merge(*a)
-    )
+    merge = Rows._merge
+    monkeypatch.setattr(Rows, "_merge", lambda *a: counts.append(len(os.listdir("out/samples"))) or merge(*a))
     assert_same_results(run(STUDY, n=256), whole)
     assert max(counts) < 100
 
@@ -252,13 +266,13 @@ def test_a_store_that_is_away_is_waited_for(run, monkeypatch, capsys):
 
 
 def test_a_worker_that_may_not_write_sends_its_rows_back(run, monkeypatch):
-    whole = run(STUDY, ISHIGAMI, out="whole")
+    whole = run(TUNNEL, n=128, out="whole")
 
     def refused(*_):
         raise PermissionError(errno.EACCES, "Permission denied")
 
-    monkeypatch.setattr(_chunk_task, "write_chunk", refused)
-    assert_same_results(run(STUDY), whole)
+    monkeypatch.setattr(_chunk_task, "write_part", refused)
+    assert_same_results(run(TUNNEL, n=128), whole)
 
 
 class WithFolders(LocalFileSystem):

@@ -5,8 +5,8 @@ from collections import Counter
 
 import pytest
 
+from studyrunner.runs._sampler import _MERGE_EVERY
 from studyrunner.store import SMALL_BYTES, Part, merge_groups, merged_part
-from studyrunner.workflow._sampler import _MERGE_EVERY
 
 
 @pytest.mark.parametrize("cases", [1, 100, 10_000])

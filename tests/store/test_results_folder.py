@@ -2,6 +2,7 @@ import json
 import shutil
 
 import duckdb
+import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
@@ -24,7 +25,7 @@ def contents(folder):
 def test_plain_parquet_with_the_promised_columns(run, tmp_path):
     results, out = run(TUNNEL, n=256), tmp_path / "out"
     assert (out / "study.yaml").read_bytes() == TUNNEL.read_bytes()
-    assert (results.manifest["format"], results.manifest["state"]) == (2, "complete")
+    assert (results.manifest["format"], results.manifest["state"]) == (3, "complete")
     columns = {
         "summary": "model method output point unit count failed mean std min p05 p50 p95 p99 max "
         "mean_low mean_high p95_low p95_high",
@@ -50,14 +51,14 @@ def test_plain_parquet_with_the_promised_columns(run, tmp_path):
     assert results.points.query("model == 'tunnel_peck'").x.tolist() == list(range(-40, 41, 2))
 
 
-def test_one_worker_and_two_agree(run):
+def test_one_worker_and_two_agree(run, client):
     assert_same_results(run(TUNNEL, n=4096), run(TUNNEL, n=4096, out="one", client=None, workers=1))
 
 
 @pytest.mark.parametrize("design", ["sobol", "monte_carlo"])
 def test_extending_reuses_every_run(run, tmp_path, design):
     counting = ISHIGAMI.replace(
-        ":\n", f":\n    open({str(tmp_path / 'calls')!r}, 'ab', 0).write(bytes(len(a)))\n"
+        ":\n", f":\n    open({str(tmp_path / 'calls')!r}, 'ab', 0).write(np.stack([a, b, c], 1).tobytes())\n"
     )
     study = STUDY | {
         "sampling": {"design": design},
@@ -66,8 +67,8 @@ def test_extending_reuses_every_run(run, tmp_path, design):
     for n in (100, 100, 333, 2048, 64):
         extended = run(study, counting, n=n)
     assert extended.manifest["n"] == 2048
-    counts = extended.manifest["counts"]
-    assert (tmp_path / "calls").stat().st_size == counts["runs"] + counts["probe_runs"]
+    made = np.fromfile(tmp_path / "calls").reshape(-1, 3)
+    assert len(made) - len(np.unique(made, axis=0)) == 8  # These test the model for noise.
     assert_same_results(extended, run(study, n=2048, out="straight"))
 
 
@@ -76,8 +77,8 @@ def test_models_and_limits_in_another_order_are_the_same_study(run, tmp_path):
     limits = [{"output": "value", "max": 5}, {"output": "value", "min": -3}]
     study = STUDY | {"models": models, "limits": limits}
     run(study, ISHIGAMI)
-    reordered = run(study | {"models": dict(reversed(models.items())), "limits": limits[::-1]}, n=512)
-    assert_same_results(reordered, run(study, n=512, out="straight"))
+    study |= {"models": dict(reversed(models.items())), "limits": limits[::-1]}
+    assert_same_results(run(study, n=512), run(study, n=512, out="straight"))
 
 
 def test_another_study_is_refused_and_nothing_is_touched(run, tmp_path):
@@ -113,9 +114,10 @@ def test_damaged_and_missing_chunks_are_run_again(run, tmp_path):
     assert_same_results(run(STUDY), whole)
 
 
-def test_workers_that_cannot_reach_the_store_send_results_back(run):
+def test_workers_that_cannot_reach_the_store_send_results_back(run, client):
     """Each process has its own memory:// filesystem."""
     assert_same_results(run(STUDY, ISHIGAMI, out="memory://results"), run(STUDY))
+    assert_same_results(run(TUNNEL, n=64, out="memory://tunnel"), run(TUNNEL, n=64, out="tunnel"))
 
 
 def test_a_study_that_cannot_fit_is_refused(run):
@@ -147,7 +149,7 @@ def test_a_live_lock_is_refused_and_a_silent_one_taken_over(run, tmp_path, monke
 
 def test_a_later_format_is_refused(run, tmp_path):
     manifest = run(STUDY, ISHIGAMI).manifest
-    (tmp_path / "out/manifest.json").write_text(json.dumps(manifest | {"format": 3}))
+    (tmp_path / "out/manifest.json").write_text(json.dumps(manifest | {"format": 4}))
     with pytest.raises(InputError, match="upgrade studyrunner"):
         open_results("out")
 

@@ -78,7 +78,7 @@ def test_a_stricter_validator_refuses_the_file_and_opens_the_folder(tighten, mon
     with pytest.raises(InputError):
         load_study(saved / "study.yaml")
     results = open_results(saved / "results")
-    assert changes(before, results._study) == []
+    assert changes(before, results._saved.study) == []
     assert results.to_salib("mine", "sag")[0]["names"] == ["E", "k"]
 
 
@@ -93,7 +93,7 @@ def test_a_table_that_is_read_otherwise_keeps_its_meaning_and_is_not_resumed(run
     monkeypatch.setattr(_table, "_parts", without_the_last_row)
     monkeypatch.setattr(_load, "CURRENT_RULES", _rules.Rules(EDITION + 1))
     assert len(load_study(saved / "study.yaml").parameters["E"].data) == 3
-    reopened = open_results(saved / "results")._study
+    reopened = open_results(saved / "results")._saved.study
     assert len(reopened.parameters["E"].data) == 4 and reopened.uncertain == before.uncertain
     with pytest.raises(InputError, match=r"different study:\n  parameters.E.mean was"):
         run(saved / "study.yaml", out=saved / "results", n=128)

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import studyrunner
+from studyrunner.analyses.updating import _readings
 from studyrunner.report import findings
-from studyrunner.workflow import _update
 
 LINE = """
 def line(a, b):
@@ -148,16 +148,16 @@ def test_readings_and_their_own_parameters_come_and_go_without_new_samples(run, 
 
 def test_an_interrupted_update_resumes_to_the_same_samples(run, monkeypatch):
     whole = run(line_study(), LINE, out="whole").updated.samples()
-    step = _update._step
+    step = _readings.next_step
     levels = []
 
-    def interrupted(run, evaluator, task):
-        levels.append(task.update and task.update.particles.level)
+    def interrupted(update, *others):
+        levels.append(update and update.particles.level)
         if len(levels) == 4:
             raise KeyboardInterrupt
-        return step(run, evaluator, task)
+        return step(update, *others)
 
-    monkeypatch.setattr(_update, "_step", interrupted)
+    monkeypatch.setattr(_readings, "next_step", interrupted)
     with pytest.raises(KeyboardInterrupt):
         run(line_study())
     resumed = run(line_study(), client=None, workers=1).updated.samples()

@@ -1,4 +1,5 @@
 import json
+import shutil
 import uuid
 
 import numpy as np
@@ -23,11 +24,11 @@ def test_limits_are_estimated_at_once_with_the_figures_of_each_alone(run, tmp_pa
 
     def say(self, text):
         if text.startswith("form "):
-            begun.append(len(list(tmp_path.glob("out/_work/rare/*.estimate"))))
+            begun.append(len(list(tmp_path.glob("out/_work/answers/*"))))
 
     monkeypatch.setattr(Progress, "say", say)
     together = run(limited(1.7, 1.8, 1.9), "def f(a, b):\n    return a + b").reliability
-    assert begun == [0, 0, 0]  # Each began before any had ended.
+    assert len(begun) == 3 and len(set(begun)) == 1  # Each began before any had ended.
     for row, threshold in enumerate((1.7, 1.8, 1.9)):
         alone = run(limited(threshold), out=f"alone{row}").reliability
         assert together.iloc[row].equals(alone.iloc[0])
@@ -53,14 +54,18 @@ def test_an_estimate_that_format_1_left_unfinished_resumes(run, tmp_path):
     # The folder is put as that release left it when it was killed during its last batch.
     names = repr((model.name, model.limits[0].name))
     place = tmp_path / f"out/_work/rare/0-{uuid.uuid5(uuid.NAMESPACE_OID, names).hex}"
-    place.with_suffix(".estimate").unlink()
-    place.mkdir()
+    for newer in ("answers", "runs"):
+        shutil.rmtree(tmp_path / "out/_work" / newer)
+    place.mkdir(parents=True)
     for batch in batches[:-1]:
         (place / uuid.uuid4().hex).write_bytes(pack(batch))
-    (tmp_path / "out/manifest.json").write_text(json.dumps(whole.manifest | {"state": "running"}))
+    (tmp_path / "out/manifest.json").write_text(
+        json.dumps(whole.manifest | {"state": "running", "format": 1})
+    )
     (tmp_path / "calls").unlink()
     assert_same_results(run(study), whole)
-    assert (tmp_path / "calls").stat().st_size == len(np.unique(batches[-1][0], axis=0))
+    probes = whole.manifest["counts"]["probe_runs"]
+    assert (tmp_path / "calls").stat().st_size == len(np.unique(batches[-1][0], axis=0)) + probes
     assert not place.exists()
 
 
@@ -77,10 +82,10 @@ def test_doubts_are_saved_as_data_and_read_from_older_texts(run, tmp_path):
     study = own({"a": UNIT, "b": UNIT}, 64)
     study["sampling"] |= {"tolerance": 1e-4, "max_n": 128}
     results = run(study, "def f(a, b):\n    return a * b")
-    assert "tolerance_not_reached" in [doubt.code for doubt in results._warnings]
-    assert [str(doubt) for doubt in results._warnings] == results.warnings
+    assert "tolerance_not_reached" in [doubt.code for doubt in results._saved.warnings]
+    assert [str(doubt) for doubt in results._saved.warnings] == results.warnings
 
     manifest = {key: value for key, value in results.manifest.items() if key != "doubts"}
     (tmp_path / "out/manifest.json").write_text(json.dumps(manifest))
-    older = open_results("out")._warnings
+    older = open_results("out")._saved.warnings
     assert [(doubt.code, str(doubt)) for doubt in older] == [("unknown", text) for text in results.warnings]

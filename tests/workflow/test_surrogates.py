@@ -34,7 +34,7 @@ def calls():
 
 
 def codes(results):
-    return {doubt.code for doubt in results._warnings}
+    return {doubt.code for doubt in results._saved.warnings}
 
 
 def test_ishigami_from_128_runs_is_marked_everywhere(run):
@@ -95,7 +95,9 @@ def test_more_runs_reuse_the_real_ones_and_replace_every_sample(run):
     assert calls() == 96
 
 
-@pytest.mark.parametrize("lost", [["training/*"], ["_work/fits/*"], ["training/*", "_work/fits/*.fit"]])
+@pytest.mark.parametrize(
+    "lost", [["training/*"], ["_work/answers/*", "_work/runs/*"], ["training/*", "_work/answers/*"]]
+)
 def test_real_runs_outlast_the_loss_of_one_copy(run, lost):
     before = run(fitted(TWO), counting(PLANE)).samples()
     for pattern in lost:
@@ -132,7 +134,9 @@ def test_a_probability_beyond_the_real_runs_has_no_figure(run, method):
     near, far = results.reliability.itertuples()
     assert near.probability == pytest.approx(ndtr(-1), rel=0.2) and near.verdict == "not met"
     assert math.isnan(far.probability) and far.high > 0.05 and far.verdict == "undecided"
-    assert [doubt.limit for doubt in results._warnings if doubt.code == "beyond_training_runs"] == [far.limit]
+    assert [doubt.limit for doubt in results._saved.warnings if doubt.code == "beyond_training_runs"] == [
+        far.limit
+    ]
 
 
 def test_failed_real_runs_widen_withhold_or_stop(run):
@@ -336,12 +340,12 @@ def test_the_failed_runs_of_an_active_search_are_retried(run, tmp_path):
     study = own(TWO, 16, reliability={"method": "active", "runs": 48}, **sections)
     first = run(study, f"import os\ndef f(a, b):\n    return np.where({fails}, np.nan, a + 0.1 * b)")
     assert "failed_runs_near_limit" in codes(first)
-    made = len(pd.read_parquet("out/training"))
+    assert (pd.read_parquet("out/training").m__status != "ok").any()
     broken.unlink()
     mended = run(study, retry_failed=True)
     assert mended.warnings == []
     assert mended.reliability.probability[0] == pytest.approx(ndtr(-3.2 / 1.01**0.5), rel=0.1)
-    assert len(pd.read_parquet("out/training")) > made
+    assert (pd.read_parquet("out/training").m__status == "ok").all()
 
 
 def test_the_categories_of_walls_come_from_no_poor_fit(run):

@@ -1,13 +1,11 @@
 from ._choice import estimate_limit, most_runs
 from ._form import form_runs
 from ._limit_state import Estimate, reliability_index
-from ._table import add_reliability
 from ._union import PartEstimate, union
 
 __all__ = [
     "Estimate",
     "PartEstimate",
-    "add_reliability",
     "estimate_limit",
     "form_runs",
     "most_runs",

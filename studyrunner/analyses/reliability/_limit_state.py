@@ -35,7 +35,7 @@ class Estimate:
     `probability` holds for the runs that work, and `high` counts those that fail as exceeding.
     `beta` is −Φ⁻¹(probability). `alpha` is the unit vector along the design point that points
     towards exceedance, so that for FORM design_point = beta · alpha. `regions` has every design point
-    that was found. `scouting_runs` come on top of `runs`, and are None in an estimate of format 1.
+    that was found. `scouting_runs` come on top of `runs`.
     `exceeding` is a sample of the points beyond the limit, with weights that add up to 1. It is not saved.
     """
 
@@ -49,7 +49,7 @@ class Estimate:
     alpha: Array | None = None
     notes: tuple[Doubt, ...] = ()
     regions: tuple[Region, ...] = field(default=(), compare=False)
-    scouting_runs: int | None = 0
+    scouting_runs: int = 0
     exceeding: tuple[Array, Array] | None = field(default=None, compare=False)
 
     def stored(self) -> dict[str, Any]:
@@ -61,13 +61,11 @@ class Estimate:
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any]) -> Self:
-        """Return the estimate that `stored` gave. Format 1 kept the notes' texts without their codes."""
+        """Return the estimate that `stored` gave."""
         figures = dict(stored)
         texts = figures.pop("notes")
-        codes = figures.pop("codes", ["unknown"] * len(texts))
-        notes = tuple(Doubt(text, code=code) for text, code in zip(texts, codes, strict=True))
-        regions = tuple(Region(*region) for region in figures.pop("regions", ()))
-        figures.setdefault("scouting_runs", None)
+        notes = tuple(Doubt(text, code=code) for text, code in zip(texts, figures.pop("codes"), strict=True))
+        regions = tuple(Region(*region) for region in figures.pop("regions"))
         return cls(**figures, notes=notes, regions=regions)
 
 

@@ -24,7 +24,6 @@ from numpy.typing import NDArray
 from solvers.core import Array, Mask
 from studyrunner._faults import Doubt
 from studyrunner._special import gammaincinv, log_ndtr, stdtrit
-from studyrunner.analyses.estimators import clopper_pearson
 from studyrunner.analyses.reliability._limit_state import (
     NOISE,
     Estimate,
@@ -36,6 +35,7 @@ from studyrunner.analyses.reliability._limit_state import (
 )
 from studyrunner.analyses.reliability._scouting import scout
 from studyrunner.analyses.reliability._search import REACH, Point, Search
+from studyrunner.estimators import clopper_pearson
 from studyrunner.sampling import RandomStream
 
 LEVEL_PROBABILITY = 0.1  # Au and Beck's

@@ -17,8 +17,8 @@ import numpy as np
 from solvers.core import Array
 from studyrunner._faults import Doubt
 from studyrunner._special import ndtri
-from studyrunner.analyses.estimators import exceedance
 from studyrunner.analyses.reliability._limit_state import Estimate, Margin, reliability_index
+from studyrunner.estimators import exceedance
 from studyrunner.sampling import RandomStream
 
 _OVERLAP_RUNS = 1_000  # for each part but the likeliest; they give its share to about 3 %

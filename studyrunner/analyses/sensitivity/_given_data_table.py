@@ -10,10 +10,11 @@ import numpy as np
 from solvers.core import Array, Mask
 from studyrunner._faults import Doubt
 from studyrunner._words import listed
-from studyrunner.analyses._model_case import Conclusions, ModelCase, StoredSamples
-from studyrunner.analyses.estimators import Interval
+from studyrunner.analyses._analysis import Conclusions
 from studyrunner.analyses.sensitivity import _moment_independent, _rbd_fast
 from studyrunner.analyses.sensitivity._given_data import Indices
+from studyrunner.estimators import Interval
+from studyrunner.runs import ModelCase, StoredSamples
 from studyrunner.sampling import linked
 from studyrunner.spec import InputSpace, Study
 from studyrunner.store import Wanted

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from solvers.core import Array, Mask
-from studyrunner.analyses import estimators
-from studyrunner.analyses._model_case import ModelCase, StoredSamples
-from studyrunner.analyses.estimators import Interval
+from studyrunner import estimators
+from studyrunner.estimators import Interval
+from studyrunner.runs import ModelCase, StoredSamples
 from studyrunner.sampling import RunPlan, SampleBlock, linked
 from studyrunner.spec import InputSpace
 

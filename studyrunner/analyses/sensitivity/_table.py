@@ -7,16 +7,15 @@ import numpy as np
 from solvers.core import Mask
 from studyrunner._faults import Doubt
 from studyrunner._words import listed
-from studyrunner.analyses._model_case import Conclusions, ModelCase, StoredSamples
-from studyrunner.analyses._totals import StudyTotals
-from studyrunner.analyses.estimators import Interval
+from studyrunner.analyses._analysis import FITTED, Analysis, Conclusions
 from studyrunner.analyses.sensitivity._given_data_table import GIVEN_DATA, add_given_data
 from studyrunner.analyses.sensitivity._shared_error import allowing_for, design_errors
 from studyrunner.analyses.sensitivity._ties import tie_from_failures
-from studyrunner.models import Layout
-from studyrunner.sampling import SampleBlock, plans
+from studyrunner.estimators import Interval
+from studyrunner.runs import ModelCase, Rows, RunStore, StoredSamples
+from studyrunner.sampling import SampleBlock
 from studyrunner.spec import Study
-from studyrunner.store import Folder
+from studyrunner.store import WORK, ResultTable, integers, numbers, texts
 
 # The index by which parameters are ranked: the first of these that the study has.
 RANKING = ("ST", "shapley", "mu_star", "delta", "pawn", "rbd_fast")
@@ -24,6 +23,29 @@ _FEWEST_EVENTS = 20  # on each side of a limit, for indices of its exceedance
 _TOO_WIDE = 0.2  # of the leading index; narrower intervals that overlap show a tie
 _MORRIS_ROWS = 2**14  # in which every value of a choice is looked for
 _CONVERGENCE_OUTPUTS = 8  # more would swell the table, and no plot shows them
+
+_TABLES = {
+    "sensitivity": ResultTable(
+        "sensitivity.parquet",
+        (
+            *texts("model", "method", "output"),
+            *integers("point"),
+            *texts("limit", "parameter", "parameter2", "index"),
+            *numbers("value", "low", "high"),
+            FITTED,
+        ),
+    ),
+    "convergence": ResultTable(
+        f"{WORK}/convergence.parquet",
+        (*texts("model", "output", "parameter", "index"), *integers("n"), *numbers("value")),
+    ),
+}
+
+
+def _add_indices(study: Study, runs: RunStore, conclusions: Conclusions) -> None:
+    if not study.is_plain_sweep:
+        for model_case in runs.rows.model_cases():
+            add_sensitivity(conclusions.of(model_case), model_case, runs.rows.samples(model_case.case))
 
 
 def add_sensitivity(conclusions: Conclusions, model_case: ModelCase, samples: StoredSamples) -> None:
@@ -204,27 +226,21 @@ def _add_convergence(conclusions: Conclusions, model_case: ModelCase, index: str
         )
 
 
-def widest_interval(
-    study: Study, layout: Layout, totals: StudyTotals, folder: Folder
-) -> tuple[float, str | None]:
+def widest_interval(rows: Rows) -> tuple[float, str | None]:
     """Return the full width of the widest interval of any Sobol index or Shapley effect, and which it is.
 
     If there are no intervals yet, that is 0 and None.
     """
     widest: tuple[float, str | None] = 0.0, None
-    chunks = totals.by_case()
-    for plan in plans(study):
-        name = plan.model.name
-        for case in range(study.cases):
-            model_case = ModelCase(plan, layout[name], case, totals.model_totals[case, name], totals.n)
-            for index, interval in _from_sums(model_case, StoredSamples(folder, chunks[case])):
-                if not model_case.statistics.kinds[index].is_share:
-                    continue
-                widths = np.nan_to_num(interval.high - interval.low, nan=-1)
-                by_column = widths.reshape(-1, widths.shape[-1]).max(axis=0)
-                if by_column.max() >= widest[0]:
-                    where = _column_name(model_case, int(by_column.argmax()))
-                    widest = float(by_column.max()), f"{index} of {name}, {where}"
+    for model_case in rows.model_cases():
+        for index, interval in _from_sums(model_case, rows.samples(model_case.case)):
+            if not model_case.statistics.kinds[index].is_share:
+                continue
+            widths = np.nan_to_num(interval.high - interval.low, nan=-1)
+            by_column = widths.reshape(-1, widths.shape[-1]).max(axis=0)
+            if by_column.max() >= widest[0]:
+                where = _column_name(model_case, int(by_column.argmax()))
+                widest = float(by_column.max()), f"{index} of {model_case.plan.model.name}, {where}"
     return widest
 
 
@@ -233,3 +249,6 @@ def _column_name(model_case: ModelCase, column: int) -> str:
     if np.isnan(point):
         return str(limit or output)
     return f"{output} at point {point:.0f}"
+
+
+ANALYSIS = Analysis("sensitivity", _add_indices, _TABLES)

@@ -11,7 +11,7 @@ import numpy as np
 
 from solvers.core import Array, Mask
 from studyrunner._special import ndtri
-from studyrunner.analyses._model_case import ModelCase, StoredSamples
+from studyrunner.runs import ModelCase, StoredSamples
 from studyrunner.sampling import RandomStream, linked
 from studyrunner.store import Wanted
 

@@ -41,17 +41,17 @@ def active_estimate(
     seed: int,
     budget: int,
     batch: int,
-    has_scouted: bool = False,
 ) -> Estimate:
     """Return the probability that a limit is exceeded, from at most `budget` runs beyond the `known` ones.
 
     `known` has points of standard normal space and their margins, and may be empty. The same margins lead to
-    the same points, so it can be replayed. A search that goes on from an earlier one `has_scouted`.
+    the same points, so it can be replayed.
+    With a larger budget it begins with the same points.
     """
     stream = RandomStream(seed)
     points, values = known
     had = len(points)
-    following = _scouts(points.shape[1], stream, with_centre=not had)[: 0 if has_scouted else budget]
+    following = _scouts(points.shape[1], stream, with_centre=not had)[:budget]
     population = _Population.about(np.zeros((1, points.shape[1])), _POINTS, stream)
     learner = None
     calm_rounds = 0

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.core import Array
-from studyrunner.analyses.estimators import ROUNDING
 from studyrunner.analyses.surrogates._chaos import candidate_degrees, sparse_terms
 from studyrunner.analyses.surrogates._process import Kernel, likeliest_kernel
+from studyrunner.estimators import ROUNDING
 from studyrunner.models import (
     CHAOS,
     GAUSSIAN_PROCESS,

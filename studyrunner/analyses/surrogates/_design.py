@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from solvers.core import Array
+from studyrunner._special import ndtr, ndtri
 from studyrunner.analyses.surrogates._chaos import axis_of
 from studyrunner.analyses.surrogates._choice import fit_runs
 from studyrunner.models import Axis, Fit, Model, Runs, SurrogateModel, Values

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from solvers.core import Array, Mask
-from studyrunner.analyses.estimators import exceedance
+from studyrunner.estimators import exceedance
 from studyrunner.models import Bound, Fit, Limit, SurrogateModel, Values
 
 POOR = 0.2  # of the variance; a fit with a larger error gives no figures

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.core import Array
-from studyrunner.analyses._model_case import ModelCase
-from studyrunner.analyses._totals import ModelTotals
 from studyrunner.analyses.surrogates._widening import Columns
+from studyrunner.estimators import ModelTotals
 from studyrunner.models import CHAOS, Expansion, SurrogateModel
+from studyrunner.runs import ModelCase
 from studyrunner.sampling import RunPlan, SampleBlock
 from studyrunner.spec import Study
 

@@ -1,25 +1,44 @@
 """The tables of the fits themselves, and the way by which a fit's figures enter the other tables."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from studyrunner.analyses._model_case import Conclusions, ModelCase
+from studyrunner._faults import Doubt
+from studyrunner.analyses._analysis import Analysis, Conclusions
 from studyrunner.analyses.surrogates._fit_error import FitError
 from studyrunner.analyses.surrogates._sharper_indices import sharpen_indices
 from studyrunner.analyses.surrogates._widening import PlainSweepWidening, Widening
 from studyrunner.models import Outputs, SurrogateModel, Values
+from studyrunner.runs import ModelCase, RunStore
 from studyrunner.sampling import SampleBlock
-from studyrunner.store import RESULT_TABLES, Tables
+from studyrunner.spec import Study
+from studyrunner.store import ResultTable, Tables, integers, numbers, texts
 
 _MOST_SAMPLES = 2**16  # among which a threshold is moved
 _MOST_VALUES = 2**22
 
+_COLUMNS = (
+    *texts("model", "output"),
+    *integers("point"),
+    *texts("kind"),
+    *integers("runs"),
+    *numbers("q2", "error"),
+)
 
-def add_surrogate(conclusions: Conclusions, model: SurrogateModel) -> None:
+
+def _judge_fits(study: Study, runs: RunStore, conclusions: Conclusions) -> None:
+    for model in study.models:
+        if model.surrogate:
+            _add_fit(conclusions, model.surrogate)
+    for model_case in runs.rows.model_cases():
+        if model_case.plan.model.surrogate:
+            allow_for_the_fit(conclusions.of(model_case), model_case)
+
+
+def _add_fit(conclusions: Conclusions, model: SurrogateModel) -> None:
     """Add a row for each entry of each output: what was fitted to it, and how well."""
     assert model.fit is not None
     for name, own in model.fit.outputs.items():
@@ -34,12 +53,15 @@ def add_surrogate(conclusions: Conclusions, model: SurrogateModel) -> None:
             q2=own.q2,
             error=own.error,
         )
+    for note, count in model.fit.notes.items():
+        message = f"{count:,} of its real runs: {note}"
+        conclusions.warn(
+            Doubt(message, field=model.name, code="method_note", model=model.name), in_all_cases=True
+        )
 
 
-def add_fitted(
-    conclusions: Conclusions, model_case: ModelCase, add_figures: Callable[[Conclusions], None]
-) -> None:
-    """Add what `add_figures` makes of a surrogate's samples, marked and with the fit's error."""
+def allow_for_the_fit(conclusions: Conclusions, model_case: ModelCase) -> None:
+    """Mark the figures from a surrogate's samples, which `conclusions` holds, and add the fit's error."""
     study = model_case.plan.study
     model = model_case.plan.model.surrogate
     assert model is not None
@@ -58,10 +80,8 @@ def add_fitted(
         has_own_probabilities=study.reliability.method == "active",
         unread=[name for name in study.sensitivity.factors if name not in model_case.plan.factors],
     )
-    own = replace(conclusions, tables=Tables(study))
-    add_figures(own)
-    own.tables.revise("sensitivity", partial(sharpen_indices, model_case))
-    copy_widened(own.tables, conclusions.tables, RESULT_TABLES, {model.name: widening})
+    conclusions.tables.revise("sensitivity", partial(sharpen_indices, model_case))
+    widen(conclusions.tables, {model.name: widening})
     for doubt in dict.fromkeys(widening.warnings):
         conclusions.warn(doubt)
     for doubt in widening.notes:
@@ -73,19 +93,21 @@ def widening_among(model: SurrogateModel, outputs: Outputs, values: Values, size
     return Widening(FitError(model, values, size, is_as_trained=False, may_stray=True), outputs)
 
 
-def copy_widened(
-    source: Tables, target: Tables, names: Iterable[str], widenings: Mapping[str, Widening]
-) -> None:
-    """Copy the rows of one case, those of the models in `widenings` revised."""
-    for table in names:
-        source.revise(table, partial(_copy, table, target, widenings))
+def widen(tables: Tables, widenings: Mapping[str, Widening]) -> None:
+    """Revise the rows of one case for the models in `widenings`."""
+    for table in sorted(tables.begun, key=lambda name: name != "summary"):
+        tables.revise(table, partial(_widen, table, widenings))
 
 
-def _copy(table: str, target: Tables, widenings: Mapping[str, Widening], columns: dict[str, Any]) -> None:
+def _widen(table: str, widenings: Mapping[str, Widening], columns: dict[str, Any]) -> None:
     for model, widening in widenings.items():
         if "model" in columns and (own := columns["model"] == model).any():
             rows = {name: column[own] for name, column in columns.items()}
             widening.revise(table, rows)
             for name, column in rows.items():
                 columns[name][own] = column
-    target.add(table, {}, **columns)
+
+
+ANALYSIS = Analysis(
+    "surrogates", _judge_fits, {"surrogate": ResultTable("surrogate.parquet", _COLUMNS, by_combination=False)}
+)

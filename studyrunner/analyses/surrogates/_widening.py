@@ -11,10 +11,9 @@ import numpy as np
 from solvers.core import Array
 from studyrunner._faults import Doubt
 from studyrunner._words import counted, listed, share
-from studyrunner.analyses._block_sums import limits_of
 from studyrunner.analyses._verdict import UNDECIDED, verdict
-from studyrunner.analyses.estimators import exceedance
 from studyrunner.analyses.surrogates._fit_error import POOR, FitError, ProbabilityError, share_error
+from studyrunner.estimators import exceedance
 from studyrunner.models import Limit, Outputs
 
 Columns = Mapping[str, Any]  # some rows of a table, as arrays that are changed in place
@@ -44,7 +43,7 @@ class Widening:
         self._outputs = outputs
         self._has_own_probabilities = has_own_probabilities  # from further real runs, so they stand
         self._unread = list(unread)  # factors, whose index of 0 owes nothing to the fit
-        self._limits = {limit.name: limit for limit in limits_of(error.model, outputs)}
+        self._limits = {limit.name: limit for limit in error.model.limits_on(outputs)}
         self._of_limits = {name: error.of_probability(limit) for name, limit in self._limits.items()}
         self._typical: dict[str, Array] = {}
         self._unexplained: dict[str, Array] = {}  # the error's share of this case's variance

@@ -1,15 +1,16 @@
-from ._likelihood import Likelihood
-from ._tables import REJECTED, conclude_updates
-from ._tempering import Particles, from_prior, next_level
-from ._update import Update, next_step
+from ._readings import ANALYSIS, forecast_key, update_key
+from ._tables import REJECTED, UPDATED_TABLES, updated_sample_files
+from ._tempering import from_prior, next_level
+from ._update import Update
 
 __all__ = [
+    "ANALYSIS",
     "REJECTED",
-    "Likelihood",
-    "Particles",
+    "UPDATED_TABLES",
     "Update",
-    "conclude_updates",
+    "forecast_key",
     "from_prior",
     "next_level",
-    "next_step",
+    "update_key",
+    "updated_sample_files",
 ]

@@ -6,37 +6,81 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from solvers.core import Array
 from studyrunner._faults import Doubt
 from studyrunner._special import ndtri
 from studyrunner._words import share
 from studyrunner.analyses import surrogates
-from studyrunner.analyses._block_sums import limits_of
-from studyrunner.analyses._model_case import Conclusions
-from studyrunner.analyses._summary import QUANTILES
+from studyrunner.analyses._analysis import Conclusions
+from studyrunner.analyses._probabilities import RELIABILITY
+from studyrunner.analyses._summary import POINTS, QUANTILES, SUMMARY
 from studyrunner.analyses._verdict import UNDECIDED, verdict
-from studyrunner.analyses.estimators import exceedance
 from studyrunner.analyses.updating._doubts import MISFIT_CODES, update_doubts
 from studyrunner.analyses.updating._likelihood import Likelihood
 from studyrunner.analyses.updating._tempering import Particles
 from studyrunner.analyses.updating._update import BAND, Update
+from studyrunner.estimators import exceedance
 from studyrunner.models import Layout, Model, Outputs
 from studyrunner.spec import Study
-from studyrunner.store import UPDATED_TABLES, Folder, Tables, sample_rows, write_updated_samples
+from studyrunner.store import (
+    UPDATED,
+    Folder,
+    ResultTable,
+    Tables,
+    as_parquet,
+    integers,
+    numbers,
+    sample_rows,
+    texts,
+)
 
 REJECTED = 0.01  # A rival with less weight is out of the running.
 _Z = 1.959964  # half the width of a 95 % interval, in standard errors
 
+_SAMPLES = f"{UPDATED}/samples"
+_COLUMNS = {
+    "summary": SUMMARY.columns,
+    "reliability": RELIABILITY.columns,
+    "parameters": (
+        *texts("parameter"),
+        *numbers("mean", "std", "p05", "p50", "p95", "prior_mean", "prior_std"),
+        *texts("unit"),
+    ),
+    "evidence": (
+        *numbers("log_evidence", "weight", "log_evidence_error", "effective"),
+        *integers("levels", "runs"),
+    ),
+    "readings": (
+        *POINTS.columns,
+        *texts("unit"),
+        *numbers("value", "std", "prior_p05", "prior_p50", "prior_p95", "p05", "p50", "p95"),
+    ),
+}
+UPDATED_TABLES = {
+    name: ResultTable(
+        f"{UPDATED}/{name}.parquet",
+        (*texts("given"), *columns),
+        is_written=lambda study: bool(study.observations.series),
+    )
+    for name, columns in _COLUMNS.items()
+}
+
+
+def updated_sample_files(folder: Folder, case: int | None = None) -> list[str]:
+    """The files of the updated samples in their order, if wished only those of one case."""
+    start = "part-" if case is None else f"part-{case:04}-"
+    return [f"{_SAMPLES}/{name}" for name in folder.sizes(_SAMPLES) if name.startswith(start)]
+
 
 def conclude_updates(
-    study: Study, layout: Layout, folder: Folder, load: Callable[[int, str], Update]
-) -> Conclusions:
-    """Write the updated samples into `folder`, and return the other tables with their doubts.
+    study: Study, layout: Layout, folder: Folder, load: Callable[[int, str], Update], conclusions: Conclusions
+) -> None:
+    """Write the updated samples into `folder`, and add the other tables and their doubts to `conclusions`.
 
     `load` gives the update of a case and a `given`. Only one at a time is held in memory.
     """
-    conclusions = Conclusions(Tables(study, UPDATED_TABLES), study.cases)
     # A sweep would repeat a doubt with other figures, so the first stands for all of its kind.
     first_of_kind: dict[tuple[Any, ...], Doubt] = {}
     for case in range(study.cases):
@@ -53,11 +97,14 @@ def conclude_updates(
                 update = Update(replace(update.particles, exponent=0.0), update.before)
             tables = Tables(study, UPDATED_TABLES)
             _Rows(tables, likelihood, given, sweep, update, bool(own)).add_all(layout)
-            own += _copy_with_fits_errors(tables, conclusions.tables, update, likelihood, layout, sweep)
+            own += _allow_for_fits(tables, update, likelihood, layout, sweep)
+            for name in tables.begun:
+                conclusions.tables.add(f"updated_{name}", {}, **tables.columns(name))
             if update.forecasts:
                 values = likelihood.study.completed({**update.values, **sweep})
                 samples = sample_rows(likelihood.study, layout, 0, values, update.forecasts)
-                write_updated_samples(folder, case, number, given, samples)
+                samples = samples.add_column(0, "given", pa.repeat(given, samples.num_rows))
+                folder.write(f"{_SAMPLES}/part-{case:04}-{number:02}.parquet", as_parquet([samples]))
             particles[given] = update.particles
             doubts[given] = [*own, *_failed_forecasts(update)]
         weights = _add_evidence(conclusions.tables, sweep, particles)
@@ -73,7 +120,6 @@ def conclude_updates(
         if study.reliability.method != "sampling":
             message = "Probabilities after the readings are counted among the particles, however rare."
             conclusions.note(Doubt(message, code="updated_by_counting"))
-    return conclusions
 
 
 def _doubts_about_fits(update: Update, likelihood: Likelihood, sweep: Mapping[str, Any]) -> list[Doubt]:
@@ -89,9 +135,8 @@ def _doubts_about_fits(update: Update, likelihood: Likelihood, sweep: Mapping[st
     return doubts
 
 
-def _copy_with_fits_errors(
-    source: Tables,
-    target: Tables,
+def _allow_for_fits(
+    tables: Tables,
     update: Update,
     likelihood: Likelihood,
     layout: Layout,
@@ -106,7 +151,7 @@ def _copy_with_fits_errors(
             widenings[model.name] = surrogates.widening_among(
                 model.surrogate, layout[model.name], values, size
             )
-    surrogates.copy_widened(source, target, UPDATED_TABLES, widenings)
+    surrogates.widen(tables, widenings)
     return [doubt for each in widenings.values() for doubt in each.warnings]
 
 
@@ -134,7 +179,7 @@ def _add_evidence(tables: Tables, sweep: Mapping[str, Any], by_given: Mapping[st
     odds = np.exp(logs - logs.max())
     weights: Array = odds / odds.sum()
     tables.add(
-        "evidence",
+        "updated_evidence",
         sweep,
         given=list(by_given),
         log_evidence=logs,
@@ -213,7 +258,7 @@ class _Rows:
 
     def _add_reliability(self, model: Model, outputs: Outputs) -> None:
         runs = self.update.forecasts.get(model.name)
-        for limit in limits_of(model, outputs):
+        for limit in model.limits_on(outputs):
             figures: dict[str, Any] = {}
             if runs:
                 counts = [(limit.exceeded(runs.outputs) & runs.ok).sum(), runs.ok.sum(), (~runs.ok).sum()]

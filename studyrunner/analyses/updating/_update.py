@@ -1,6 +1,6 @@
-"""One update from its start to its forecasts, in steps that can each be saved."""
+"""One update from its start to its samples, in steps that can each be saved."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any, Self
@@ -19,9 +19,6 @@ from studyrunner.analyses.updating._tempering import (
 from studyrunner.models import Runs, Values
 
 BAND = {"p05": 0.05, "p50": 0.5, "p95": 0.95}
-
-# It runs each of the study's models at the parameters' values, and gives their runs by name.
-Forecast = Callable[[Values], Mapping[str, Runs]]
 
 
 @dataclass(frozen=True)
@@ -45,8 +42,8 @@ class SeriesFit:
 class Update:
     """An update as far as it has come. `before` has the prior's band at the readings of each series.
 
-    Once the particles have arrived, the last step adds the parameters' `values` in the updated samples, every
-    model's `forecasts` for them, and the `fits`.
+    Once the particles have arrived, the last step adds the parameters' `values` in the updated samples, and
+    the `fits`. Every model's `forecasts` for those values are saved apart, since models may be added.
     """
 
     particles: Particles
@@ -57,25 +54,22 @@ class Update:
 
     @property
     def is_done(self) -> bool:
-        """Whether it has its forecasts, or never will."""
-        return bool(self.forecasts) or (self.particles.is_final and not self.particles.has_arrived)
+        """Whether it has its values, or never will."""
+        return bool(self.fits) or (self.particles.is_final and not self.particles.has_arrived)
 
     def stored(self) -> dict[str, Any]:
         """Return it as plain values and arrays, to be saved."""
-        return asdict(self)
+        return asdict(replace(self, forecasts={})) | {"failed": self.particles.failed_share > 0}
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any]) -> Self:
         """Return the update that `stored` gave."""
-        forecasts = {name: Runs(**runs) for name, runs in stored["forecasts"].items()}
         fits = [SeriesFit(**fit) for fit in stored["fits"]]
-        return cls(Particles(**stored["particles"]), stored["before"], stored["values"], forecasts, fits)
+        return cls(Particles(**stored["particles"]), stored["before"], stored["values"], fits=fits)
 
 
-def next_step(
-    update: Update | None, likelihood: Likelihood, run_sources: RunSources, forecast: Forecast
-) -> Update:
-    """Return the update one step further: from nothing to the prior, a level on, or to its forecasts."""
+def next_step(update: Update | None, likelihood: Likelihood, run_sources: RunSources) -> Update:
+    """Return the update one step further: from nothing to the prior, a level on, or to its values."""
     study = likelihood.study
     seed = study.sampling.seed
     logarithm = partial(likelihood.logarithm, run_sources)
@@ -85,17 +79,22 @@ def next_step(
         return Update(particles, [_band(predicted) for predicted in predictions])
     if not update.particles.is_final:
         return replace(update, particles=next_level(update.particles, logarithm, seed))
-    stream = level_stream(seed, MOST_LEVELS + 1)
-    # Relatives lie side by side. Shuffled, any first rows are a fair sample.
-    points = update.particles.points[stream.permutation(len(update.particles.points))]
-    values = likelihood.values(points, others=stream)
+    values = updated_values(update, likelihood)
     fits = _fits(likelihood, likelihood.predictions(run_sources, values), study.completed(values))
     kept = {
         name: value
         for name, value in likelihood.space.storable(values).items()
         if name not in study.sweep.columns
     }
-    return replace(update, values=kept, forecasts=forecast(values), fits=fits)
+    return replace(update, values=kept, fits=fits)
+
+
+def updated_values(update: Update, likelihood: Likelihood) -> Values:
+    """Return the uncertain and swept parameters in the updated samples, once the particles have arrived."""
+    stream = level_stream(likelihood.study.sampling.seed, MOST_LEVELS + 1)
+    # Relatives lie side by side. Shuffled, any first rows are a fair sample.
+    points = update.particles.points[stream.permutation(len(update.particles.points))]
+    return likelihood.values(points, others=stream)
 
 
 def _band(predicted: Array) -> Array:

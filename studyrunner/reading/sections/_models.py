@@ -10,6 +10,7 @@ from solvers.core import AnyField, Count, KeyPath, Record, Word, is_required
 from solvers.methods import METHODS
 from studyrunner import _caps
 from studyrunner.models import (
+    BY_SOIL_CLASS,
     FEWEST_RUNS,
     MOST_RUNS,
     BuiltInModel,
@@ -221,7 +222,7 @@ def _corrected(draft: Draft, model: Model) -> Model:
     for leaf in leaves:
         if swept and any(np.any(leaf(rows) != leaf.first) for rows in _combinations(sweep, swept)):
             model = model.with_class_value(leaf.path, leaf)
-            corrections.append("the soil class in each combination")
+            corrections.append(BY_SOIL_CLASS)
     return replace(model, corrected=tuple(dict.fromkeys(corrections)))
 
 

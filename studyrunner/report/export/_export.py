@@ -5,7 +5,8 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -13,20 +14,20 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
-import pyarrow.parquet as pq
 
 from studyrunner._faults import Fault, InputError
-from studyrunner._results import Results
+from studyrunner._results import Results, saved_results
+from studyrunner._saved_results import SavedResults
 from studyrunner._words import printable
+from studyrunner.analyses import TABLES
+from studyrunner.analyses.updating import updated_sample_files
 from studyrunner.report._units import labelled
 from studyrunner.report._whole_files import whole_files
 from studyrunner.report.export import _workbook
-from studyrunner.store import UPDATED_TABLES, column_name, table_file, updated_sample_files
+from studyrunner.store import UPDATED, WORK, column_name, layout_in
 
-_TABLES = ("summary", "sensitivity", "reliability", "design_points", "points")
-# These are exported only where they have rows.
-_FURTHER_TABLES = ("design_values", "failure_regions", "surrogate")
-_WITH_PARAMETER_UNITS = ("design_points", "design_values", "failure_regions")
+# These come first, and even without rows. Any other table that has rows follows the samples and the warnings.
+_USUAL_TABLES = ("summary", "sensitivity", "reliability", "design_points", "points")
 _CELLS = 2**18  # in memory at a time
 
 
@@ -59,11 +60,12 @@ def write_export(results: Results, file: str | os.PathLike[str]) -> tuple[list[P
         raise InputError("export writes to this computer only; give a path rather than a URL")
     if path.suffix.lower() not in (".csv", ".xlsx"):
         raise InputError(Fault("cannot tell the format; end the name in .xlsx or .csv", name))
-    results._require_complete()
+    saved = saved_results(results)
+    saved.require_complete()
     if path.suffix.lower() == ".xlsx":
         with whole_files([path]) as (draft,):
-            return [path], _write_workbook(results, draft)
-    sheets = [*_tables(results), _samples(results), _remarks(results, []), *_further_tables(results)]
+            return [path], _write_workbook(saved, draft)
+    sheets = [*_tables(saved), _samples(saved), _remarks(saved, []), *_further_tables(saved)]
     paths = [path] + [path.with_stem(f"{path.stem}_{sheet.name}") for sheet in sheets[1:]]
     with whole_files(paths) as drafts:
         for sheet, draft in zip(sheets, drafts, strict=True):
@@ -79,69 +81,65 @@ def _heading(field: Any, entry: int | None = None) -> str:
     return labelled(f"{field.name}__{entry}", unit)
 
 
-def _batches(results: Results, files: list[str], names: list[str], width: int) -> Iterator[Any]:
-    for name in files:
-        with results._folder.open(name) as file:
-            yield from pq.ParquetFile(file).iter_batches(max(_CELLS // width, 256), columns=names)
+def _batches(tables: Iterable[Any], width: int) -> Iterator[Any]:
+    for table in tables:
+        yield from table.to_batches(max(_CELLS // width, 256))
 
 
-def _tables(results: Results) -> list[_ExportTable]:
-    return [_table(results, name) for name in _TABLES]
+def _tables(results: SavedResults) -> list[_ExportTable]:
+    return [_table(results, name) for name in _USUAL_TABLES]
 
 
-def _further_tables(results: Results) -> list[_ExportTable]:
-    """They come last, so that the others keep their places. A folder of an older format lacks them."""
-    present = results._folder.sizes()
-    further = [_table(results, name) for name in _FURTHER_TABLES if table_file(name) in present]
-    return [table for table in [*further, *_updated_tables(results)] if table.rows]
+def _further_tables(results: SavedResults) -> list[_ExportTable]:
+    names = [
+        name
+        for name, table in TABLES.items()
+        if name not in _USUAL_TABLES and not table.file.startswith(WORK)
+    ]
+    names.sort(key=lambda name: UPDATED if TABLES[name].file.startswith(f"{UPDATED}/") else name)
+    further = [_table(results, name) for name in names]
+    if files := updated_sample_files(results.folder):
+        rows = len(files) * results.study.observations.particles
+        further.append(_rows(results, "updated_samples", rows, results.updated_tables))
+    return [table for table in further if table.rows]
 
 
-def _updated_tables(results: Results) -> list[_ExportTable]:
-    if results.updated is None:
-        return []
-    tables = [_table(results, f"updated_{name}", table.file) for name, table in UPDATED_TABLES.items()]
-    if files := updated_sample_files(results._folder):
-        rows = len(files) * results._study.observations.particles
-        tables.append(replace(_samples(results, files), name="updated_samples", rows=rows))
-    return tables
+def _table(results: SavedResults, name: str) -> _ExportTable:
+    table = results.table(name)
+    if TABLES[name].in_parameters_units:
+        units = [results.study.parameters[each].unit for each in table["parameter"].to_pylist()]
+        table = table.append_column("unit", pa.array(units, pa.string()))
+    header = [_heading(field) for field in table.schema]
+    return _ExportTable(name, header, len(table), (batch.columns for batch in _batches([table], len(header))))
 
 
-def _table(results: Results, name: str, path: str | None = None) -> _ExportTable:
-    path = path or table_file(name)
-    with results._folder.open(path) as file:
-        table = pq.ParquetFile(file)
-        schema = table.schema_arrow
-        rows = table.metadata.num_rows
-    header = [_heading(field) for field in schema]
-    batches = _batches(results, [path], schema.names, len(header))
-    if name not in _WITH_PARAMETER_UNITS:
-        return _ExportTable(name, header, rows, (batch.columns for batch in batches))
-
-    def units(batch: Any) -> Any:
-        parameters = results._study.parameters
-        return pa.array([parameters[name].unit for name in batch["parameter"].to_pylist()], pa.string())
-
-    return _ExportTable(name, [*header, "unit"], rows, ([*batch.columns, units(batch)] for batch in batches))
+def _samples(results: SavedResults, *, with_lists: bool = True) -> _ExportTable:
+    count = results.manifest["counts"]["samples"]
+    return _rows(results, "samples", count, partial(results.row_tables, "samples"), with_lists=with_lists)
 
 
-def _samples(results: Results, files: list[str] | None = None, *, with_lists: bool = True) -> _ExportTable:
-    """A list output has a column for each entry."""
-    files = files or [chunk.file("samples") for chunk in results._finished]
-    with results._folder.open(files[0]) as file:
-        fields = [field for field in pq.read_schema(file) if with_lists or not pa.types.is_list(field.type)]
+def _rows(
+    results: SavedResults,
+    name: str,
+    count: int,
+    read: Callable[..., Iterator[Any]],
+    *,
+    with_lists: bool = True,
+) -> _ExportTable:
+    """Samples, of which `read` gives the columns that it is told. A list has a column for each entry."""
+    fields = [field for field in next(read()).schema if with_lists or not pa.types.is_list(field.type)]
     entries = {
-        column_name(model, name): range(output["entries"])
-        for model, entry in results.manifest["models"].items()
-        for name, output in (entry["outputs"] or {}).items()
-        if output["entries"] is not None
+        column_name(model, name): range(output.width)
+        for model, outputs in layout_in(results.manifest).items()
+        for name, output in outputs.items()
+        if output.width is not None
     }
     places = [(field, entry) for field in fields for entry in entries.get(field.name, [None])]
     batches = (
         [_entry(batch[field.name], entry) for field, entry in places]
-        for batch in _batches(results, files, [field.name for field in fields], len(places))
+        for batch in _batches(read([field.name for field in fields]), len(places))
     )
-    header = [_heading(field, entry) for field, entry in places]
-    return _ExportTable("samples", header, results.manifest["counts"]["samples"], batches)
+    return _ExportTable(name, [_heading(field, entry) for field, entry in places], count, batches)
 
 
 def _entry(column: Any, entry: int | None) -> Any:
@@ -150,8 +148,12 @@ def _entry(column: Any, entry: int | None) -> Any:
     return pc.list_element(column, entry)
 
 
-def _remarks(results: Results, omissions: list[str]) -> _ExportTable:
-    by_kind = {"left out": omissions, "warning": results.warnings, "note": results.manifest["notes"]}
+def _remarks(results: SavedResults, omissions: list[str]) -> _ExportTable:
+    by_kind = {
+        "left out": omissions,
+        "warning": results.manifest["warnings"],
+        "note": results.manifest["notes"],
+    }
     kinds = pa.array([kind for kind, own in by_kind.items() for _ in own], pa.string())
     texts = pa.array([text for own in by_kind.values() for text in own], pa.string())
     return _ExportTable("warnings", ["kind", "text"], len(texts), [[kinds, texts]])
@@ -192,7 +194,7 @@ def _cell_text(text: str) -> str:
     return text[: _workbook.CHARACTERS // 2 - len(end)] + end
 
 
-def _write_workbook(results: Results, path: Path) -> list[str]:
+def _write_workbook(results: SavedResults, path: Path) -> list[str]:
     """Returns a sentence on each thing that did not fit."""
     advice = "export to .csv, or read the Parquet files"
     omissions = []

@@ -8,7 +8,7 @@ import numpy as np
 
 from solvers.core import wall_names
 from solvers.mechanics import CATEGORY_STRAINS, damage_category
-from studyrunner.analyses.estimators import exceedance
+from studyrunner.estimators import exceedance
 from studyrunner.report._fits import real_runs
 from studyrunner.report._report_data import ReportData
 from studyrunner.report._rounding import NO_FIGURE, figure, probability_parts, statement, statistic
@@ -131,7 +131,7 @@ def _strains(data: ReportData, model: str, walls: int) -> Any:
     """Each wall's strain in m/m in the samples that did not fail, shaped (samples, walls)."""
     column = column_name(model, "wall_strain")
     first = _MOST_STRAINS // walls if data.study.uncertain else None
-    lists = data._results._rows("samples", [column], data.case, first)[column].dropna()
+    lists = data.saved.rows("samples", [column], data.case, first)[column].dropna()
     strains = np.array(lists.tolist(), dtype=float).reshape(-1, walls)
     return strains[~np.isnan(strains).any(axis=1)]
 

@@ -195,7 +195,7 @@ def surrogate_section(data: ReportData) -> dict[str, Any] | None:
     if not fitted_models(data):
         return None
     rows = []
-    for (model, output), entries in data._results.surrogate.groupby(["model", "output"], sort=False):
+    for (model, output), entries in data.saved.frame("surrogate").groupby(["model", "output"], sort=False):
         worst = next(entries.sort_values("q2", kind="stable").itertuples())
         name = output if len(entries) == 1 else f"{output}, worst of {len(entries):,} points"
         if math.isnan(worst.q2):

@@ -85,9 +85,10 @@ _TEMPLATES = jinja2.Environment(
 
 def write_report(results: Results, file: Path | None = None) -> None:
     """Write a complete study's page as `file`, or else as report.html in its folder."""
-    page = _page(ReportData(results)).encode()
+    data = ReportData(results)
+    page = _page(data).encode()
     if file is None:
-        results._folder.write(REPORT, page)
+        data.saved.folder.write(REPORT, page)
         return
     with whole_files([file]) as [draft]:
         draft.write_bytes(page)

@@ -1,8 +1,0 @@
-"""The estimators that work on sums over the samples: pure functions, each beside the sums that it needs.
-
-What this package offers is listed in `__init__.pyi`, and is imported on first use.
-"""
-
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

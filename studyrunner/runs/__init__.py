@@ -1,0 +1,8 @@
+"""The run store: a model's runs at the design's rows or at chosen points, of which none is made twice.
+
+What this package offers is listed in `__init__.pyi`, and is imported on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

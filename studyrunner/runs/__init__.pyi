@@ -1,0 +1,31 @@
+from ._kept import MOST_INDEXED, Answer, Answers, KeptRuns
+from ._known import Keys, run_keys
+from ._model_case import VALUES_IN_MEMORY, ModelCase, StoredSamples
+from ._rows import Rows, rows_key, samples_key
+from ._sampler import Sampler, UnrunnableStudy
+from ._saved import CLOSE, UNREADABLE, RowsDiffer, SavedRows, earlier_rows
+from ._store import MOST_AT_ONCE, RunStore
+
+__all__ = [
+    "CLOSE",
+    "MOST_AT_ONCE",
+    "MOST_INDEXED",
+    "UNREADABLE",
+    "VALUES_IN_MEMORY",
+    "Answer",
+    "Answers",
+    "KeptRuns",
+    "Keys",
+    "ModelCase",
+    "Rows",
+    "RowsDiffer",
+    "RunStore",
+    "Sampler",
+    "SavedRows",
+    "StoredSamples",
+    "UnrunnableStudy",
+    "earlier_rows",
+    "rows_key",
+    "run_keys",
+    "samples_key",
+]

@@ -1,0 +1,258 @@
+"""All that a results folder keeps, or may reuse: runs by their program, and answers by their key."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from solvers.core import Mask
+from studyrunner._version import __version__
+from studyrunner.models import Model, Outputs, Runs, Values
+from studyrunner.runs._known import Keys, KnownRuns, run_keys, saved_lots
+from studyrunner.runs._saved import SavedRows
+from studyrunner.sampling import RunPlan, SampleBlock
+from studyrunner.spec import Study, key_of, model_key
+from studyrunner.store import ANSWERS, Chunk, Folder, pack, unpack
+
+# So many runs of one program are looked among at once. Of more, only those with the same sample numbers.
+MOST_INDEXED = 2**22
+
+Answer = dict[str, Any]  # plain values and arrays; "failed" is true if a run behind it failed
+
+
+def program_key(study: Study, model: Model) -> str:
+    """What stands for a model's program in a folder. A built-in method's holds for one study and version."""
+    if model.may_be_slow:
+        return key_of(program=model.program())
+    return key_of(model=model_key(study, model), version=__version__)
+
+
+def design_values(plan: RunPlan, block: SampleBlock) -> tuple[Values, int]:
+    """The uncertain and swept parameters in all of a plan's matrices, one after the other, and their rows."""
+    by_matrix = [block.values(matrix, plan) for matrix in plan.matrices]
+    values = {name: by_matrix[0][name] for name in plan.study.sweep.columns}
+    values |= {name: np.concatenate([each[name] for each in by_matrix]) for name in plan.study.uncertain}
+    return values, len(by_matrix) * (block.stop - block.start)
+
+
+def by_matrix(plan: RunPlan, runs: Runs) -> dict[str, Runs]:
+    """The runs at `design_values`, parted again."""
+    rows = np.arange(runs.size).reshape(len(plan.matrices), -1)
+    return {matrix: runs.taken(own) for matrix, own in zip(plan.matrices, rows, strict=True)}
+
+
+class KeptRuns:
+    """The runs that a study need not make: those in `folder`, and those in the rows of `sources`.
+
+    Runs that failed count as lacking for the models that are `retried`. Unless `is_writing`, the folder stays
+    as it is.
+    """
+
+    def __init__(
+        self, study: Study, folder: Folder, retried: Collection[str] = (), *, is_writing: bool = True
+    ) -> None:
+        self.study = study
+        self.sources: list[SavedRows] = []
+        self._folder = folder
+        self._retried = retried
+        self._is_writing = is_writing
+        self._programs: dict[int, tuple[str, Model]] = {}  # by the id of the model, which is held
+        self._known: dict[str, KnownRuns] = {}
+        self._saved_chunks: dict[str, list[tuple[SavedRows, RunPlan, Chunk]]] = {}
+        self._read: defaultdict[str, set[tuple[SavedRows, str, Chunk]]] = defaultdict(set)
+        self._runs_read: Counter[str] = Counter()
+        self._used: defaultdict[str, Counter[str | None]] = defaultdict(Counter)  # by indexes that are gone
+
+    def of(self, model: Model) -> KnownRuns:
+        """The known runs of a model's program."""
+        program = self._program(model)
+        if program not in self._known:
+            folder = self._folder if self._is_writing and model.may_be_slow else None
+            known = KnownRuns(program, folder, retries=self.retries(model))
+            self._known[program] = known
+            if model.may_be_slow:
+                known.read_files(self._folder)
+        return self._known[program]
+
+    def retries(self, model: Model) -> bool:
+        return model.name in self._retried
+
+    def keys(self, model: Model, values: Values, size: int, *, is_repeat: bool = False) -> Keys:
+        """The keys of runs at these uncertain and swept values. A run's one repeat has a key of its own."""
+        arguments = model.arguments(self.study.completed(values))
+        if is_repeat:
+            arguments[""] = 1.0
+        return run_keys(arguments, size)
+
+    def adopt(self, model: Model, values: Values, runs: Runs, origin: str) -> None:
+        """Keep runs that were made at these values of all parameters, if they are of a user's model."""
+        if model.may_be_slow:
+            bare, is_told = model.without_factor(runs, values)
+            keys = run_keys(model.arguments(values), runs.size)
+            self.of(model).adopt([(keys[is_told], bare.taken(np.flatnonzero(is_told)))], origin)
+
+    def take_over(self, other: Folder) -> None:
+        """Copy the runs that another folder keeps of the study's models."""
+        for model in self.users_models():
+            for _, _, lots in saved_lots(other, self._program(model.real_model)):
+                self.of(model.real_model).adopt(lots, other.shown)
+
+    def has_rows(self, model: Model, chunk: Chunk) -> bool:
+        """Whether saved rows may hold some of a model's runs in this chunk."""
+        return any(self._is_near(model, source, saved, chunk) for source, _, saved in self._chunks(model))
+
+    def lacking(self, plan: RunPlan, chunk: Chunk) -> Mask:
+        """For each of a chunk's samples, whether any of the model's runs is unknown."""
+        numbers = self.of(plan.model).find(self.design_keys(plan, chunk))
+        return np.asarray((numbers < 0).reshape(-1, chunk.rows).any(axis=0))
+
+    def whole(self, plan: RunPlan, chunk: Chunk, outputs: Outputs) -> dict[str, Runs] | None:
+        """A built-in method's runs in a chunk by matrix, if they were all kept."""
+        if not self.has_rows(plan.model, chunk):
+            return None
+        numbers = self.of(plan.model).find(self.design_keys(plan, chunk))
+        if numbers.min() < 0:
+            return None
+        return by_matrix(plan, self.of(plan.model).gather(numbers, outputs))
+
+    def design_keys(self, plan: RunPlan, chunk: Chunk) -> Keys:
+        self.read_rows(plan.model, chunk)
+        block = SampleBlock(self.study, chunk.case, chunk.start, chunk.stop)
+        return self.keys(plan.model, *design_values(plan, block))
+
+    def read_rows(self, model: Model, chunk: Chunk) -> None:
+        """Know those of a model's runs in saved rows that may be wanted for this chunk."""
+        program = self._program(model)
+        known = self.of(model)
+        saved_chunks = self._chunks(model)
+        if len(self._read[program]) == len(saved_chunks):
+            return
+        is_small = sum(saved.rows * len(plan.matrices) for _, plan, saved in saved_chunks) <= MOST_INDEXED
+        for source, plan, saved in saved_chunks:
+            mark = source, plan.model.name, saved
+            if mark not in self._read[program] and (is_small or self._is_near(model, source, saved, chunk)):
+                self._read[program].add(mark)
+                for matrix, (keys, runs, usable) in _bare_runs(source, plan, saved).items():
+                    load = partial(_bare_runs_again, source, plan, saved, matrix)
+                    known.add(keys, runs, source.origin, load, usable)
+                    self._runs_read[program] += runs.size
+
+    def forget_rows(self) -> None:
+        """Free the memory of indexes that saved rows have filled. No run may be awaited."""
+        for program in [each for each, count in self._runs_read.items() if count > MOST_INDEXED]:
+            self._used[program] += self._known.pop(program).used()
+            del self._read[program], self._runs_read[program]
+
+    def merge_files(self) -> None:
+        for known in self._known.values():
+            known.merge_files()
+
+    def users_models(self) -> list[Model]:
+        """The study's models whose real runs are kept, one for each program."""
+        users = [model for model in self.study.models if model.real_model.may_be_slow]
+        first = {self._program(model.real_model): model for model in reversed(users)}
+        return list(reversed(first.values()))
+
+    def used(self, model: Model) -> Counter[str | None]:
+        """How many runs of a model's program have served the study, by their origin."""
+        program = self._program(model)
+        return self._used[program] + self._known.get(program, KnownRuns()).used()
+
+    def _program(self, model: Model) -> str:
+        if id(model) not in self._programs:
+            self._programs[id(model)] = program_key(self.study, model), model
+        return self._programs[id(model)][0]
+
+    def _chunks(self, model: Model) -> list[tuple[SavedRows, RunPlan, Chunk]]:
+        program = self._program(model)
+        if program not in self._saved_chunks:
+            found = []
+            for source in self.sources:
+                if not model.may_be_slow:
+                    found += [
+                        (source, plan, chunk) for key, plan, chunk in source.kept_methods if key == program
+                    ]
+                for plan in source.users_plans:
+                    if program_key(source.study, plan.model) == program:
+                        found += [(source, plan, chunk) for part in source.parts for chunk in part.chunks]
+            self._saved_chunks[program] = found
+        return self._saved_chunks[program]
+
+    def _is_near(self, model: Model, source: SavedRows, saved: Chunk, chunk: Chunk) -> bool:
+        if not self.study.uncertain or not source.study.uncertain:  # Their rows are numbered anew.
+            return True
+        if saved.start >= chunk.stop or saved.stop <= chunk.start:
+            return False
+        wanted = self.study.sweep.at(chunk.case)
+        swept = source.study.sweep.at(saved.case)
+        return all(wanted[name] == swept[name] for name in model.reads & wanted.keys() & swept.keys())
+
+
+def _bare_runs(source: SavedRows, plan: RunPlan, chunk: Chunk) -> dict[str, tuple[Keys, Runs, Mask]]:
+    block = source.block(chunk)
+    found = {}
+    for matrix, runs in source.runs(plan, chunk).items():
+        values = block.values(matrix, plan)
+        keys = run_keys(plan.model.arguments(values), runs.size)
+        found[matrix] = keys, *plan.model.without_factor(runs, values)
+    return found
+
+
+def _bare_runs_again(source: SavedRows, plan: RunPlan, chunk: Chunk, matrix: str) -> Runs:
+    found = _bare_runs(source, plan, chunk)
+    if matrix not in found:
+        raise source.folder.damaged(chunk.part.file("samples"), "changed while it was read")
+    return found[matrix][1]
+
+
+class Answers:
+    """What algorithms have found from runs, each under a key of all that decides it.
+
+    An answer only saves time: one that is missing or damaged is found again from the runs. With `retries`,
+    so is one behind which a run failed. `others` are folders whose answers may be taken over.
+    """
+
+    def __init__(
+        self, folder: Folder, others: Sequence[Folder] = (), *, retries: bool = False, is_writing: bool = True
+    ) -> None:
+        self._folder = folder
+        self._others = others
+        self._retries = retries
+        self._is_writing = is_writing
+        self._asked: set[str] = set()
+        self._fresh: dict[str, Answer | None] = {}  # held only where they cannot be written
+
+    def get(self, key: str) -> Answer | None:
+        self._asked.add(key)
+        if held := self._fresh.get(key):
+            return held
+        for folder in [self._folder, *self._others]:
+            with suppress(ValueError):
+                answer: Answer = unpack(folder.read(f"{ANSWERS}/{key}") or b"")
+                if self._retries and answer.get("failed") and key not in self._fresh:
+                    continue
+                if folder is not self._folder:
+                    self.put(key, answer)
+                return answer
+        return None
+
+    def put(self, key: str, answer: Answer) -> None:
+        self._asked.add(key)
+        self._fresh[key] = None if self._is_writing else answer
+        if self._is_writing:
+            self._folder.write(f"{ANSWERS}/{key}", pack(answer))
+
+    def adopt(self, answers: Iterable[tuple[str, Answer]]) -> None:
+        """Keep answers of an older format, as if they had always been here."""
+        present = self._folder.sizes(ANSWERS)
+        for key, answer in answers:
+            if key not in present and not (self._retries and answer.get("failed")):
+                self.put(key, answer)
+                self._asked.discard(key)
+
+    def remove_unasked(self) -> None:
+        unasked = self._folder.sizes(ANSWERS).keys() - self._asked
+        self._folder.remove_many([f"{ANSWERS}/{key}" for key in unasked])

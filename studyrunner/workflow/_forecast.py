@@ -1,0 +1,97 @@
+"""What `run` would keep and make in a folder, found without running or writing anything."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from studyrunner import legacy
+from studyrunner._words import counted
+from studyrunner.analyses import ANALYSES, surrogates
+from studyrunner.models import Fit, Model, Runs
+from studyrunner.runs import MOST_INDEXED, Answers, KeptRuns, Keys, Rows, earlier_rows
+from studyrunner.sampling import RunPlan, plans
+from studyrunner.spec import Study
+from studyrunner.store import Chunk, Folder
+from studyrunner.workflow._outset import outset_of, reused_rows, saved_for
+
+_RUNS_AT_ONCE = 2**18
+
+
+def forecast(study: Study, folder: Folder, reuse: Sequence[Folder] = ()) -> list[str]:
+    """Lines of text. A folder that `run` would refuse is an InputError here too."""
+    saved = saved_for(study, folder)
+    reused = reused_rows(reuse, folder)
+    outset = outset_of(study, folder, saved)
+    if outset.is_finished:
+        return ["These results are complete already: all is kept, and no run would be made."]
+    rows = outset.rows
+    study = replace(rows.study, sampling=replace(study.sampling, n=rows.totals.n))
+    kept = KeptRuns(study, folder, outset.retried, is_writing=False)
+    answers = Answers(folder, list(reused), is_writing=False)
+    own = [saved] if saved else []
+    kept.sources = [*own, *earlier_rows(folder).values(), *(each for lot in reused.values() for each in lot)]
+    for source in [*own, *(lot[0] for lot in reused.values())]:
+        legacy.take_over(source, kept, answers)
+    lines = []
+    fits = {}
+    for other in reused:
+        kept.take_over(other)
+    for training in surrogates.trainings_of(study):
+        count = training.count(folder)
+        answer = answers.get(training.key)
+        earlier = Runs(**answer["real_runs"]) if answer else training.shown_runs(folder)
+        if answer and earlier and earlier.size == count:
+            fits[training] = Fit.restored(answer["fit"])
+        real = training.model.real_model
+        if real.may_be_slow:
+            if earlier:
+                kept.adopt(real, study.completed(training.values(earlier.size)), earlier, folder.shown)
+            lines.append(_line(kept, real, iter([kept.keys(real, training.values(count), count)])))
+    for plan in plans(study):
+        name = plan.model.name
+        if plan.model.may_be_slow:
+            lines.append(_design_line(kept, rows, plan))
+        elif rows.totals.rows == rows.planned and len(fits) == len(surrogates.trainings_of(study)):
+            lines.append(f"{name}: its samples are kept.")
+        else:
+            lines.append(
+                f"{name}: its samples would be computed where they are not kept; none is a run of yours."
+            )
+    study = surrogates.with_fits(study, fits)
+    for analysis in ANALYSES:
+        if analysis.further_runs:
+            lines += analysis.further_runs(study, rows.layout, answers)
+    if study.sampling.tolerance:
+        lines.append("More samples would follow until the tolerance is met.")
+    return lines
+
+
+def _design_line(kept: KeptRuns, rows: Rows, plan: RunPlan) -> str:
+    each = len(plan.matrices)
+    step = max(_RUNS_AT_ONCE // each, 1)
+    chunks = [
+        Chunk(gap.case, start, min(start + step, gap.stop))
+        for gap in rows.totals.gaps(plan.study.cases)
+        for start in range(gap.start, gap.stop, step)
+    ]
+    unlooked = []
+    if rows.planned * each > MOST_INDEXED:  # As in a run, repeats are not looked for among so many.
+        unlooked = [chunk for chunk in chunks if not kept.has_rows(plan.model, chunk)]
+    keys = (kept.design_keys(plan, chunk) for chunk in sorted(set(chunks) - set(unlooked)))
+    return _line(
+        kept, plan.model, keys, rows.totals.rows * each, sum(chunk.rows for chunk in unlooked) * each
+    )
+
+
+def _line(kept: KeptRuns, model: Model, lots: Iterator[Keys], found: int = 0, lacking: int = 0) -> str:
+    """`found` and `lacking` count further runs, beside those with these keys."""
+    for keys in lots:
+        known = kept.of(model)
+        keys = np.unique(keys)
+        numbers = known.find(keys)
+        known.reserve(keys[numbers < 0])
+        lacking += int((numbers < 0).sum())
+        found += known.mark_used(numbers[numbers >= 0])
+        kept.forget_rows()
+    return f"{model.name}: {counted(found, 'run')} would be kept, and {counted(lacking, 'run')} made."
