@@ -175,11 +175,11 @@ def surrogate_lines(study: Study, model: Model) -> list[str]:
 
 
 def _runs_at_readings(study: Study, model: SurrogateModel) -> int:
-    probes = [
-        series.probes[model.name] for series in study.observations.series if model.name in series.probes
+    operators = [
+        series.operators[model.name] for series in study.observations.series if model.name in series.operators
     ]
     return model.runs * len(
-        {id(probe.variant) for probe in probes if probe.variant and probe.variant.surrogate}
+        {id(operator.variant) for operator in operators if operator.variant and operator.variant.surrogate}
     )
 
 

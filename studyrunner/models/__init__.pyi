@@ -18,7 +18,7 @@ from ._limit import Bound, Limit, default_limit_name
 from ._model import Model
 from ._processes import one_thread_environment, python_command, restoring_the_process
 from ._python import Function, digest, parse_python
-from ._readings import PLAN, POSITION, TIME, NotObservable, Observable, Probe
+from ._readings import PLAN, POSITION, TIME, NotObservable, Observable, ObservationOperator
 from ._runs import Layout, ModelOutput, Outputs, Runs, joined_runs, name_fault, output_name_fault
 from ._surrogate import FEWEST_RUNS, MOST_RUNS, FittedModel, RunTable, SurrogateModel, TableModel
 from ._user_model import FACTORED_OUTPUTS, MODEL_FACTOR, CommandModel, PythonModel
@@ -55,9 +55,9 @@ __all__ = [
     "Moved",
     "NotObservable",
     "Observable",
+    "ObservationOperator",
     "OutputFit",
     "Outputs",
-    "Probe",
     "PythonModel",
     "RunTable",
     "Runs",

@@ -28,7 +28,7 @@ from studyrunner.models._model import Description, Model, TrialFailure
 from studyrunner.models._readings import (
     NotObservable,
     Observable,
-    Probe,
+    ObservationOperator,
     entries_at,
     histories,
     inputs_at_readings,
@@ -174,7 +174,7 @@ class BuiltInModel(Model):
 
     def at_readings(
         self, output: str, places: Array, ground: Mapping[str, Any] | None, centre: Values
-    ) -> Probe:
+    ) -> ObservationOperator:
         inputs = inputs_at_readings(self._solver, self.inputs, output, places)
         if inputs is None:
             return super().at_readings(output, places, ground, centre)
@@ -188,7 +188,7 @@ class BuiltInModel(Model):
         outputs = variant.outputs or {}
         if output not in outputs:
             raise NotObservable(f"it gives no '{output}' with these inputs")
-        return Probe(variant, entries_at(outputs[output], places))
+        return ObservationOperator(variant, entries_at(outputs[output], places))
 
     def leading_outputs(self, outputs: Outputs) -> list[str]:
         """The settlement, which comes first, the buildings' main outputs, and whatever has a limit."""

@@ -12,7 +12,7 @@ from studyrunner._faults import Doubt, Fault
 from studyrunner.models._calls import Supervision
 from studyrunner.models._inputs import Values, Varying, substitute, varying_leaves
 from studyrunner.models._limit import Limit
-from studyrunner.models._readings import Observable, Probe, entries_at, observable_of
+from studyrunner.models._readings import Observable, ObservationOperator, entries_at, observable_of
 from studyrunner.models._runs import ModelOutput, Outputs, Runs
 
 if TYPE_CHECKING:
@@ -207,9 +207,9 @@ class Model(ABC):
 
     def at_readings(
         self, output: str, places: Array, ground: Mapping[str, Any] | None, centre: Values
-    ) -> Probe:
+    ) -> ObservationOperator:
         """How to get an output at `places`, of shape (readings, axes) in base units. Raises NotObservable."""
-        return Probe(None, entries_at((self.outputs or {}).get(output), places))
+        return ObservationOperator(None, entries_at((self.outputs or {}).get(output), places))
 
     def identity(self) -> dict[str, Any]:
         """All that decides its runs and figures, as nested plain data, for the study's fingerprint.

@@ -31,7 +31,7 @@ class Observable:
 
 
 @dataclass(frozen=True)
-class Probe:
+class ObservationOperator:
     """How to get a model's output at some readings: run `variant`, or without one the model itself.
 
     `entries` has each reading's position in the output's list, and is None for a scalar.

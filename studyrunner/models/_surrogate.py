@@ -12,7 +12,7 @@ from studyrunner.models._calls import Supervision
 from studyrunner.models._fit import Fit
 from studyrunner.models._inputs import Values
 from studyrunner.models._model import Description, Model, TrialFailure
-from studyrunner.models._readings import Observable, Probe
+from studyrunner.models._readings import Observable, ObservationOperator
 from studyrunner.models._runs import Outputs, Runs
 
 FEWEST_RUNS = 12  # that cross-validation can say anything of
@@ -122,12 +122,12 @@ class FittedModel(SurrogateModel):
 
     def at_readings(
         self, output: str, places: Array, ground: Mapping[str, Any] | None, centre: Values
-    ) -> Probe:
+    ) -> ObservationOperator:
         """The real model's variant at the readings gets a fit of its own."""
-        probe = self.real.at_readings(output, places, ground, centre)
-        if probe.variant is None or not probe.variant.reads:
-            return probe
-        return replace(probe, variant=self.of(probe.variant, self.runs))
+        operator = self.real.at_readings(output, places, ground, centre)
+        if operator.variant is None or not operator.variant.reads:
+            return operator
+        return replace(operator, variant=self.of(operator.variant, self.runs))
 
     def identity(self) -> dict[str, Any]:
         """`runs` is no part of it, so that a folder can be given more."""

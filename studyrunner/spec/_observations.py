@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from solvers.core import Array
 from studyrunner._faults import Fault
-from studyrunner.models import Probe
+from studyrunner.models import ObservationOperator
 from studyrunner.spec.quantities import Distribution, Expression
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class Series:
     stds: tuple[float | Expression, ...]
     correlation_length: float | None
     place: Fault
-    probes: Mapping[str, Probe] = field(default_factory=dict)  # by model
+    operators: Mapping[str, ObservationOperator] = field(default_factory=dict)  # by model
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class Observations:
         names: set[str] = set()
         for series in self.series:
             names.update(*(std.reads for std in series.stds if isinstance(std, Expression)))
-            names.update(*(probe.variant.reads for probe in series.probes.values() if probe.variant))
+            names.update(*(each.variant.reads for each in series.operators.values() if each.variant))
         return frozenset(names)
 
     @property

@@ -65,9 +65,10 @@ def test_a_column_called_day_holds_days_and_another_is_doubted(load):
 
 def test_a_model_without_times_is_evaluated_at_the_readings(load):
     study = load(PLATE | {"at": 2, "value": 1}, PLATE | {"at": "6 month", "value": 1})
-    probe = study.observations.series[0].probes["fill"]
+    operator = study.observations.series[0].operators["fill"]
     [name] = study.uncertain
-    history = probe.variant.evaluate({name: np.array([0.3])}, 1).outputs["history"][0, list(probe.entries)]
+    runs = operator.variant.evaluate({name: np.array([0.3])}, 1)
+    history = runs.outputs["history"][0, list(operator.entries)]
     final = study.models[0].evaluate({name: np.array([0.3])}, 1).outputs["settlement"][0]
     # Early on, Terzaghi's degree of consolidation is √(4·Tv/π).
     assert history / final == pytest.approx(np.sqrt(4 * 0.3 * np.array([2, 0.5]) / 3**2 / np.pi), rel=1e-4)

@@ -26,7 +26,7 @@ def doubts_at_readings(
     if not model.surrogate:
         return
     error = FitError(model.surrogate, values, size, is_as_trained=False, may_stray=True)
-    entries = list(series.probes[model.name].entries or (0,) * len(series.values))
+    entries = list(series.operators[model.name].entries or (0,) * len(series.values))
     if error.is_poor(series.output)[entries].any():
         found = "is poor at the readings"
         if error.outside:

@@ -75,8 +75,8 @@ class Training:
 def trainings_of(study: Study) -> list[Training]:
     trainings = {id(model): Training(study, model.surrogate) for model in study.models if model.surrogate}
     for series in study.observations.series:
-        for probe in series.probes.values():
-            if probe.variant and (fitted := probe.variant.surrogate):
+        for operator in series.operators.values():
+            if operator.variant and (fitted := operator.variant.surrogate):
                 trainings[id(fitted)] = Training(study.with_reading_parameters, fitted, series.output)
     return list(trainings.values())
 
@@ -124,11 +124,11 @@ def with_fits(study: Study, fits: Mapping[Training, Fit]) -> Study:
     by_model = {id(each.model): replace(each.model, fit=fit) for each, fit in fits.items()}
     all_series = []
     for series in study.observations.series:
-        probes = {
-            name: replace(probe, variant=by_model.get(id(probe.variant), probe.variant))
-            for name, probe in series.probes.items()
+        operators = {
+            name: replace(operator, variant=by_model.get(id(operator.variant), operator.variant))
+            for name, operator in series.operators.items()
         }
-        all_series.append(replace(series, probes=probes))
+        all_series.append(replace(series, operators=operators))
     return replace(
         study,
         models=tuple(by_model.get(id(model), model) for model in study.models),

@@ -82,7 +82,7 @@ class Likelihood:
         self.models = [next(name for name in series.models if name in held) for series in self.series]
         self.sources: list[Source] = []
         self._source_of = [
-            self._add_source(series.probes[name].variant or by_name[name], series.output)
+            self._add_source(series.operators[name].variant or by_name[name], series.output)
             for series, name in zip(self.series, self.models, strict=True)
         ]
         stds = {std for series in self.series for std in series.stds if isinstance(std, Expression)}
@@ -110,7 +110,7 @@ class Likelihood:
         predicted = []
         for series, name, number in zip(self.series, self.models, self._source_of, strict=True):
             runs = all_runs[number]
-            entries = series.probes[name].entries or (0,) * len(series.values)
+            entries = series.operators[name].entries or (0,) * len(series.values)
             table = runs.outputs[series.output].reshape(runs.size, -1)[:, list(entries)]
             predicted.append(np.where(runs.ok[:, None], table, np.nan))
         return predicted

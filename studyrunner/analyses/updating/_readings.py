@@ -134,8 +134,8 @@ def _check_outputs(study: Study, layout: Layout) -> None:
     """A user's model has only now shown what it gives."""
     faults = []
     for series in study.observations.series:
-        for name, probe in series.probes.items():
-            if not probe.variant and (problem := _misfit(series, probe.entries, layout[name])):
+        for name, operator in series.operators.items():
+            if not operator.variant and (problem := _misfit(series, operator.entries, layout[name])):
                 message = f"{name} {problem}. The same command then keeps the samples"
                 faults.append(replace(series.place, message=message))
     if faults:

@@ -130,7 +130,7 @@ def _doubts_about_fits(update: Update, likelihood: Likelihood, sweep: Mapping[st
     models = {model.name: model for model in likelihood.study.models}
     doubts: list[Doubt] = []
     for series, name, fit in zip(likelihood.series, likelihood.models, update.fits, strict=True):
-        model = series.probes[name].variant or models[name]
+        model = series.operators[name].variant or models[name]
         doubts += surrogates.doubts_at_readings(model, series, fit.stds, values, len(update.particles.points))
     return doubts
 

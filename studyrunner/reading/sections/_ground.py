@@ -268,7 +268,7 @@ def place_fields(draft: Draft) -> None:
     models = draft.parts["models"]
     observations = draft.parts.get("observations", Observations())
     variants = [
-        probe.variant for each in observations.series for probe in each.probes.values() if probe.variant
+        each.variant for series in observations.series for each in series.operators.values() if each.variant
     ]
     own, with_readings = {}, {}
     for name, (path, field) in given.items():
@@ -287,11 +287,11 @@ def place_fields(draft: Draft) -> None:
 
     series = []
     for each in observations.series:
-        probes = {
-            name: replace(probe, variant=probe.variant and _placed(probe.variant, with_readings))
-            for name, probe in each.probes.items()
+        operators = {
+            name: replace(operator, variant=operator.variant and _placed(operator.variant, with_readings))
+            for name, operator in each.operators.items()
         }
-        series.append(replace(each, probes=probes))
+        series.append(replace(each, operators=operators))
     draft.parts.update(
         models=tuple(_placed(model, own) for model in models),
         fields=numbers(own),

@@ -11,7 +11,7 @@ import numpy as np
 from solvers.core import Count, KeyPath, Record
 from studyrunner._faults import Fault
 from studyrunner._words import listed, suggestion
-from studyrunner.models import Model, NotObservable, Observable, Probe
+from studyrunner.models import Model, NotObservable, Observable, ObservationOperator
 from studyrunner.reading.sections._readings import ReadingsEntry
 from studyrunner.reading.sections._section import (
     FIXED,
@@ -67,7 +67,7 @@ def read_observations(draft: Draft) -> None:
     if not _are_consistent(reader, series):
         return
     with suppress(Refused):
-        observations = Observations(tuple(_with_probes(draft, series)))
+        observations = Observations(tuple(_with_operators(draft, series)))
         _warn_of_independence(reader, series)
         draft.parts["observations"] = _with_own_parameters(draft, observations)
         _require_uncertainty(draft, draft.parts["observations"])
@@ -183,7 +183,7 @@ def _by_output(all_series: Iterable[Series]) -> list[list[Series]]:
     return list(groups.values())
 
 
-def _with_probes(draft: Draft, all_series: list[Series]) -> Iterable[Series]:
+def _with_operators(draft: Draft, all_series: list[Series]) -> Iterable[Series]:
     """The series of one output share a variant of each model, so that one run serves them all."""
     parts = draft.parts
     models = {model.name: model for model in parts["models"]}
@@ -191,10 +191,10 @@ def _with_probes(draft: Draft, all_series: list[Series]) -> Iterable[Series]:
     for group in _by_output(all_series):
         first = group[0]
         places = np.concatenate([series.places for series in group])
-        probes = {}
+        operators = {}
         for name in first.models:
             try:
-                probes[name] = models[name].at_readings(first.output, places, parts["ground"], centre)
+                operators[name] = models[name].at_readings(first.output, places, parts["ground"], centre)
             except NotObservable as error:
                 message = f"'{name}' cannot be held against these readings: {error}"
                 draft.reader.document.errors.append(_fault(first, message))
@@ -203,10 +203,10 @@ def _with_probes(draft: Draft, all_series: list[Series]) -> Iterable[Series]:
         for series in group:
             rows = slice(start, start + len(series.values))
             own = {
-                name: Probe(each.variant, each.entries and each.entries[rows])
-                for name, each in probes.items()
+                name: ObservationOperator(each.variant, each.entries and each.entries[rows])
+                for name, each in operators.items()
             }
-            yield replace(series, probes=own)
+            yield replace(series, operators=own)
             start = rows.stop
 
 

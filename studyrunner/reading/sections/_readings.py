@@ -46,7 +46,7 @@ class ReadingsEntry:
         self.reader = self.value_reader.reader
 
     def series(self) -> Series:
-        """Return the readings, still without their probes, or raise Refused."""
+        """Return the readings, still without their operators, or raise Refused."""
         axes = self._axes()
         if "data" in self.raw:
             places, values = self._from_table(axes)
