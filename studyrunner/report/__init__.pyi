@@ -1,4 +1,4 @@
 from ._findings import findings
-from ._units import shown_units
+from ._wording import shown_units
 
 __all__ = ["findings", "shown_units"]

@@ -1,6 +1,7 @@
 """The findings as plain text, for a terminal."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,13 +9,20 @@ import numpy as np
 
 from studyrunner._results import Results
 from studyrunner._words import counted, listed, printable, threshold_text
-from studyrunner.report._fits import fit_mark
-from studyrunner.report._indices import INDICES
 from studyrunner.report._plain_table import PlainTable
 from studyrunner.report._report_data import ReportData
-from studyrunner.report._rounding import amount, figure, probability_parts, probability_text, statement
-from studyrunner.report._units import suffix, unit_of
+from studyrunner.report._updated_data import Given, givens, leading
 from studyrunner.report._verdicts import verdicts
+from studyrunner.report._wording import (
+    INDICES,
+    amount,
+    figure,
+    probability_parts,
+    probability_text,
+    range_text,
+    statement,
+    suffix,
+)
 
 _MOST_DRIVERS = 4
 _MOST_VERDICTS = 30
@@ -22,6 +30,8 @@ _WIDEST_HEADING = 28  # letters
 _NEGLIGIBLE = 0.01  # of the largest index
 _SWEEP_LINES = 18  # which the models share
 _FEWEST_SWEEP_LINES = 5  # of each model
+
+_MOST_PARAMETERS = 6
 
 
 @dataclass(frozen=True)
@@ -44,11 +54,10 @@ def findings(results: Results) -> str:
     if data.study.observations.series:
         lines.append("Before the readings")
     lines += _verdict_lines(data)
-    indices = data.plain_indices.where(index=data.index, limit=None)
-    indices = indices.take(np.isnan(indices["point"]))
-    summaries = data.plain_summaries.take(np.isnan(data.plain_summaries["point"]))
+    indices = data.all_indices.where(index=data.index, limit=None, point=None)
+    summaries = data.all_summaries.where(point=None)
     for model in manifest["models"]:
-        tables = (table.where(model=model) for table in (summaries, data.plain_limits, indices))
+        tables = (table.where(model=model) for table in (summaries, data.all_limits, indices))
         lines += _model_lines(data, model, _ModelRows(*tables))
     if data.index:
         lines.append(f"Drivers are {INDICES[data.index].meaning}.")
@@ -56,9 +65,7 @@ def findings(results: Results) -> str:
         outcome = "reached" if manifest["tolerance_reached"] else "not reached"
         lines.append(f"The tolerance of {manifest['tolerance']:g} was {outcome} at n = {manifest['n']:,}.")
     if manifest.get("readings"):
-        from studyrunner.report._updated_findings import updated_lines
-
-        lines += updated_lines(data)
+        lines += _updated_lines(data)
     return printable("\n".join(lines))
 
 
@@ -83,7 +90,7 @@ def _model_lines(data: ReportData, model: str, rows: _ModelRows) -> list[str]:
     heading = model
     if failed := sum(entry["failures"].values()):
         heading += f"  ({failed:,} of {entry['runs']:,} runs failed; the figures hold for the rest)"
-    if mark := fit_mark(data, model):
+    if mark := data.fit_mark(model):
         heading += f"  ({mark})"
     outputs = data.shown_outputs(model)
     if data.swept and outputs:
@@ -97,16 +104,10 @@ def _model_lines(data: ReportData, model: str, rows: _ModelRows) -> list[str]:
     return [heading, *lines]
 
 
-def _with_unit(text: str, row: Any) -> str:
-    return text + suffix(unit_of(row))
-
-
 def _output_lines(data: ReportData, output: str, rows: _ModelRows) -> list[str]:
     row = rows.summary.where(output=output).row(0)
-    mean, low, high = (
-        amount(value, unit_of(row), row.p95 - row.p05) for value in (row.mean, row.p05, row.p95)
-    )
-    lines = [f"  {output}: mean {_with_unit(mean, row)}, 5–95 % range {low} to {_with_unit(high, row)}"]
+    mean, band = range_text(row)
+    lines = [f"  {output}: mean {mean}, 5–95 % range {band}"]
     if row.count and math.isnan(row.mean):
         lines = [f"  {output}: no figure (see the warnings)"]
     if output == "settlement" and row.mean < 0 and data.models[row.model].gives_settlements:
@@ -128,7 +129,7 @@ def _without_verdict(limits: PlainTable) -> list[Any]:
 
 def _event(limit: Any) -> str:
     sign = ">" if limit.side == "max" else "<"
-    event = f"P({sign} {threshold_text(limit.threshold, unit_of(limit))})"
+    event = f"P({sign} {threshold_text(limit.threshold, limit.unit)})"
     if limit.is_named:
         return f"{limit.limit}, {event}"
     return event
@@ -196,10 +197,55 @@ def _sweep_cells(data: ReportData, row: Any, rows: _ModelRows) -> list[str]:
     if math.isnan(row.mean):
         cells.append("no figure" if row.count else "failed")
     else:
-        cells.append(_with_unit(amount(row.mean, unit_of(row)), row))
+        cells.append(amount(row.mean, row.unit) + suffix(row.unit))
     if data.manifest["design"] != "grid":
-        cells.append(f"{amount(row.p05, unit_of(row))} to {amount(row.p95, unit_of(row))}")
-    cells += [probability_parts(of_limit.row(0))[0] for of_limit in limits.groups("limit").values()]
+        cells.append(f"{amount(row.p05, row.unit)} to {amount(row.p95, row.unit)}")
+    cells += [probability_parts(of_limit.row(0))[0] for of_limit in limits.groups("limit")]
     if len(rows.indices):
         cells.append(_drivers(indices.where(output=row.output), 1))
     return cells
+
+
+def _updated_lines(data: ReportData) -> list[str]:
+    """The weights of the rivals, the favourite's parameters, and the leading ones' outputs and limits."""
+    all_givens = givens(data)
+    if not all_givens:
+        return []
+    heading = f"After {counted(data.study.observations.count, 'reading')} (the figures above are before them)"
+    if data.swept:
+        heading += f", at {data.combination(data.case)}; updated/ has every combination"
+    lines = [heading]
+    if len(all_givens) > 1:
+        lines.append(f"Weights: {listed((f'{each.name} {each.weight_text}' for each in all_givens), 6)}")
+    for place, given in enumerate(leading(all_givens)):
+        lines.append(f"Given {given.name}")
+        if place == 0:
+            lines += _parameter_lines(given)
+        lines += _forecast_lines(given)
+    lines += [
+        f"Given {each.name}: no figures (see the warnings)" for each in all_givens if not each.has_figures
+    ]
+    return lines
+
+
+def _parameter_lines(given: Given) -> Iterator[str]:
+    for row in given.learned[:_MOST_PARAMETERS]:
+        mean, low, high, before = given.parameter_figures(row, "mean", "p05", "p95", "prior_mean")
+        unit = suffix(given.after.parameter_unit(row.parameter))
+        yield f"  {row.parameter}: mean {mean}{unit} (was {before}), 5–95 % range {low} to {high}{unit}"
+    if not given.learned and not given.before.study.fields:  # What a field has learned is in no table.
+        yield "  the readings change no parameter by much"
+
+
+def _forecast_lines(given: Given) -> Iterator[str]:
+    after = given.after
+    for model in given.models:
+        if mark := after.fit_mark(model):
+            yield f"  {model} is {mark}"
+        for output in after.shown_outputs(model):
+            mean, band = range_text(after.scalars[model, output])
+            yield f"  {model}, {output}: mean {mean}, 5–95 % range {band}"
+        for row in after.limits:
+            if row.model == model:
+                verdict = f"; the target is {row.verdict.upper()}" if row.verdict else ""
+                yield f"  {model}, P({statement(row)}): {probability_text(row)}{verdict}"

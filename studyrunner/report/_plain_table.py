@@ -1,17 +1,17 @@
 """A result table without pandas, whose import would double the time of a small study."""
 
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from types import SimpleNamespace
 from typing import Any, Self
 
 import numpy as np
 
+from solvers.core import Mask
+
 
 class PlainTable:
-    """Columns by name. Each is a NumPy array, with NaN for a missing number and None for a missing text.
-
-    It answers to `table[name]`, `in`, `len` and `assign` as a DataFrame does, so both are converted alike.
-    """
+    """Columns by name. Each is a NumPy array, with NaN for a missing number and None for a missing text."""
 
     def __init__(self, columns: Mapping[str, Any]) -> None:
         self._columns = columns
@@ -27,23 +27,38 @@ class PlainTable:
 
     def assign(self, **columns: Any) -> Self:
         """A copy with these columns added or replaced."""
-        added = {name: _as_column(values) for name, values in columns.items()}
-        return type(self)({**self._columns, **added})
+        return type(self)({**self._columns, **columns})
 
     def take(self, rows: Any) -> Self:
         """The rows that a mask or a list of places picks."""
         return type(self)({name: values[rows] for name, values in self._columns.items()})
 
+    def is_null(self, name: str) -> Mask:
+        values = self[name]
+        return np.asarray(np.equal(values, np.array(None)) if values.dtype == object else np.isnan(values))
+
     def where(self, **wanted: Any) -> Self:
-        """The rows whose columns have these values."""
+        """The rows whose columns have these values. None stands for a missing number too."""
         picked = np.ones(len(self), dtype=bool)
         for name, value in wanted.items():
-            picked &= self[name] == value
+            picked &= self.is_null(name) if value is None else self[name] == value
         return self.take(picked)
 
-    def groups(self, name: str) -> dict[Any, Self]:
-        """The rows for each value of a column, in the order in which the values first come."""
-        return {value: self.where(**{name: value}) for value in dict.fromkeys(self[name])}
+    def largest_first(self, name: str) -> Self:
+        return self.take(np.argsort(-self[name], kind="stable"))
+
+    def distinct(self) -> Self:
+        cells = [np.where(self.is_null(name), np.array(None), self[name]) for name in self]
+        return self.take([places[0] for places in _places(zip(*cells, strict=True)).values()])
+
+    def groups(self, *names: str) -> list[Self]:
+        """The rows that agree in these columns, in the order in which they first come."""
+        keys = zip(*(self[name] for name in names), strict=True)
+        return [self.take(np.array(places)) for places in _places(keys).values()]
+
+    def by(self, name: str) -> dict[Any, Self]:
+        """The same for one column, by its value."""
+        return {rows[name][0]: rows for rows in self.groups(name)}
 
     def row(self, place: int) -> Any:
         """One row, with its columns as attributes."""
@@ -53,5 +68,8 @@ class PlainTable:
         return [self.row(place) for place in range(len(self))]
 
 
-def _as_column(values: Any) -> Any:
-    return np.array(values, dtype=object) if isinstance(values, list) else values
+def _places(keys: Iterable[Any]) -> dict[Any, list[int]]:
+    places = defaultdict(list)
+    for place, key in enumerate(keys):
+        places[key].append(place)
+    return places

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -16,11 +16,16 @@ from studyrunner._words import with_unit
 from studyrunner.analyses.sensitivity import RANKING
 from studyrunner.estimators import ROUNDING
 from studyrunner.models import ModelOutput
-from studyrunner.report._indices import WITH_UNIT
-from studyrunner.report._limit_words import LimitWords, limit_words
 from studyrunner.report._plain_table import PlainTable
-from studyrunner.report._reasons import why_no_index, why_no_probability
-from studyrunner.report._units import labelled, output_base, shown_units, suffix
+from studyrunner.report._wording import (
+    WITH_UNIT,
+    LimitWords,
+    labelled,
+    limit_words,
+    output_base,
+    shown_units,
+    suffix,
+)
 from studyrunner.store import column_name, numpy_columns
 
 MOST_TOPICS = 4  # that are drawn; the tables have the rest
@@ -29,8 +34,8 @@ STATISTICS = ("mean", "std", "min", "p05", "p50", "p95", "p99", "max")
 _MOST_UNLIMITED = 4  # leading outputs of a model, besides those with a limit
 _MOST_SAMPLES = 2**15
 _MANY_OUTPUTS = 50
-
-AnyTable = TypeVar("AnyTable", bound=PlainTable)  # or a DataFrame
+_ABOUT_EVERY_INDEX = ("constant_output", "no_indices", "poor_fit")
+_TEXT_ONLY = "unknown"
 
 
 @dataclass(frozen=True)
@@ -61,17 +66,11 @@ def is_constant(low: float, high: float) -> bool:
     return high - low <= ROUNDING * max(abs(low), abs(high))
 
 
-def _is_text(column: Any) -> Mask:
-    """Where a column of texts is not null. pandas holds a null as NaN, and a PlainTable as None."""
-    values = np.asarray(column, dtype=object)
-    return np.asarray((values == values) & np.not_equal(values, np.array(None)))
-
-
 class ReportData:
     """The results of a complete study, as the reader sees them.
 
-    The tables are DataFrames, and a row is one of their named tuples. Where there is a sweep, `summary`,
-    `limits`, `indices` and `samples` hold one combination, `case`; the tables named `all_...` hold every one.
+    Where there is a sweep, `summary`, `limits`, `indices` and `samples` hold one combination, `case`; the
+    tables named `all_...` hold every one.
     Outputs are converted by `units`. Parameters stay in base units until `in_typed_unit` converts them.
     """
 
@@ -81,12 +80,15 @@ class ReportData:
         self.study = self.saved.study
         self.units = shown_units(self.study)
         self.models = {model.name: model for model in self.study.models}
-        stored = self.saved.table("summary").column_names
-        self.swept = [name.removeprefix("sweep_") for name in stored if name.startswith("sweep_")]
+        self.all_summaries = self._shown_summaries(self.table("summary"))
+        # With the columns of `LimitWords`. Thresholds are those that are shown.
+        self.all_limits = self._with_words(self.table("reliability"))
+        self.all_indices = self._shown_indices(self.table("sensitivity"))
+        self.swept = [name.removeprefix("sweep_") for name in self.all_summaries if name.startswith("sweep_")]
         # The index by which parameters are ranked.
-        self.index = next((name for name in RANKING if (self.plain_indices["index"] == name).any()), None)
+        self.index = next((name for name in RANKING if (self.all_indices["index"] == name).any()), None)
 
-    def after_readings(self, summary: Any, reliability: Any) -> "ReportData":
+    def after_readings(self, summary: PlainTable, reliability: PlainTable) -> "ReportData":
         """The same with these updated tables, and with the readings' own parameters."""
         after = copy.copy(self)
         for name, member in vars(ReportData).items():
@@ -100,62 +102,37 @@ class ReportData:
 
     # The whole tables.
 
-    @cached_property
-    def all_summaries(self) -> Any:
-        return self._shown_summaries(self.saved.frame("summary"))
-
-    @cached_property
-    def all_limits(self) -> Any:
-        """The reliability table, with the columns of `LimitWords`. Thresholds are those that are shown."""
-        return self._with_words(self.saved.frame("reliability"))
-
-    @cached_property
-    def all_indices(self) -> Any:
-        return self._shown_indices(self.saved.frame("sensitivity"))
-
-    # The same three for the terminal's findings, which must not wait for pandas.
-
-    @cached_property
-    def plain_summaries(self) -> PlainTable:
-        return self._shown_summaries(self._plain("summary"))
-
-    @cached_property
-    def plain_limits(self) -> PlainTable:
-        return self._with_words(self._plain("reliability"))
-
-    @cached_property
-    def plain_indices(self) -> PlainTable:
-        return self._shown_indices(self._plain("sensitivity"))
-
-    def _plain(self, name: str) -> PlainTable:
+    def table(self, name: str) -> PlainTable:
         return PlainTable(numpy_columns(self.saved.table(name)))
 
-    def _shown_summaries(self, table: AnyTable) -> AnyTable:
+    def _shown_summaries(self, table: PlainTable) -> PlainTable:
         columns = [*STATISTICS, *(name for name in table if name.endswith(("_low", "_high")))]
-        return self._in_output_units(table, columns, _is_text(table["unit"]))
+        return self._in_output_units(table, columns, ~table.is_null("unit"))
 
-    def _shown_indices(self, table: AnyTable) -> AnyTable:
-        has_unit = np.any([table["index"] == index for index in WITH_UNIT], axis=0) & ~_is_text(
-            table["limit"]
-        )
+    def _shown_indices(self, table: PlainTable) -> PlainTable:
+        has_unit = np.any([table["index"] == index for index in WITH_UNIT], axis=0) & table.is_null("limit")
         return self._in_output_units(table, ["value", "low", "high"], has_unit)
 
-    def _with_words(self, table: AnyTable) -> AnyTable:
+    def _with_words(self, table: PlainTable) -> PlainTable:
         words = {
             (model.name, limit.name): limit_words(limit, self.outputs(model.name), self.units)
             for model in self.study.models
             for limit in model.limits_on(self.outputs(model.name))
         }
         rows = [words[key] for key in zip(table["model"], table["limit"], strict=True)]
-        return table.assign(**{name: [getattr(row, name) for row in rows] for name in LimitWords._fields})
+        columns = np.array(rows, dtype=object).reshape(-1, len(LimitWords._fields)).T
+        return table.assign(**dict(zip(LimitWords._fields, columns, strict=True)))
 
-    def _in_output_units(self, table: AnyTable, columns: list[str], has_unit: Mask) -> AnyTable:
+    def _in_output_units(self, table: PlainTable, columns: list[str], has_unit: Mask) -> PlainTable:
         """Converts the rows in `has_unit`, which are in the unit of their output."""
         for model in self.manifest["models"]:
             for output in self.outputs(model):
                 if (base := self.base_unit(model, output)) in self.units.replacements:
                     rows = has_unit & (table["model"] == model) & (table["output"] == output)
-                    table = self.units.table(table, columns, rows, base)
+                    shown = {name: self.units.value(table[name], base) for name in columns}
+                    if "unit" in table:
+                        shown["unit"] = self.units.unit(base)
+                    table = table.assign(**{name: np.where(rows, shown[name], table[name]) for name in shown})
         return table
 
     # The outputs that are shown.
@@ -170,8 +147,8 @@ class ReportData:
 
     def shown_outputs(self, model: str) -> list[str]:
         """The first few of the model's leading outputs, then those with a limit, in the limits' order."""
-        unlimited = replace(self.models[model], limits=()).leading_outputs(self.outputs(model))
         outputs = self.outputs(model)
+        unlimited = replace(self.models[model], limits=()).leading_outputs(outputs)
         limited = [name for limit in self.models[model].limits for name in limit.outputs]
         limited = [name for name in limited if name in outputs and outputs[name].width is None]
         return list(dict.fromkeys([*unlimited[:_MOST_UNLIMITED], *limited]))
@@ -200,6 +177,20 @@ class ReportData:
             most = 2  # of so many, the first ones are no more telling than the rest
         return list(islice(filter(varies, self.topics), most))
 
+    # Surrogates.
+
+    @cached_property
+    def real_runs(self) -> dict[str, int]:
+        """For each model whose figures are from a fit, how many real runs that rests on."""
+        fits = self.table("surrogate")
+        return {model: int(fits.where(model=model)["runs"][0]) for model in self.manifest["surrogates"] or ()}
+
+    def fit_mark(self, model: str) -> str:
+        """Such as "from a surrogate fitted to 128 real runs", or nothing for a model that was run itself."""
+        if runs := self.real_runs.get(model):
+            return f"from a surrogate fitted to {runs:,} real runs"
+        return ""
+
     # The sweep.
 
     @cached_property
@@ -208,40 +199,40 @@ class ReportData:
         if not self.swept or not self.topics:
             return 0
         topic = self.topics[0]
-        means = [self.over_sweep(model, topic.output)["mean"].to_numpy() for model in topic.models]
-        if set(self.all_limits.side[self.all_limits.output == topic.output]) == {"min"}:
+        means = [self.over_sweep(model, topic.output)["mean"] for model in topic.models]
+        if set(self.all_limits.where(output=topic.output)["side"]) == {"min"}:
             means = [-values for values in means]
         chances = [np.zeros(self.study.sweep.count)]
         for model in self.models:
-            chances += [rows.probability.to_numpy() for rows in self.limits_over_sweep(model).values()]
+            chances += [rows["probability"] for rows in self.limits_over_sweep(model).values()]
         worst_mean, worst_chance = (
             np.nan_to_num(np.fmax.reduce(values), nan=-np.inf) for values in (means, chances)
         )
         return int(np.lexsort([-worst_mean, -worst_chance])[0])
 
-    def over_sweep(self, model: str, output: str) -> Any:
+    def over_sweep(self, model: str, output: str) -> PlainTable:
         """A scalar's row of the summary for each combination, in order."""
-        summary = self.all_summaries
-        return summary[(summary.model == model) & (summary.output == output)]
+        return self.all_summaries.where(model=model, output=output)
 
-    def limits_over_sweep(self, model: str, output: str | None = None) -> dict[str, Any]:
+    def limits_over_sweep(self, model: str, output: str | None = None) -> dict[str, PlainTable]:
         """By the limit's name, its row for each combination, in order."""
-        limits = self.all_limits[self.all_limits.model == model]
+        limits = self.all_limits.where(model=model)
         if output is not None:
-            limits = limits[(limits.output == output) & limits.is_plain]
-        return dict(iter(limits.groupby("limit", sort=False)))
+            limits = limits.where(output=output, is_plain=True)
+        return limits.by("limit")
 
     def combination(self, case: int) -> str:
         """The swept values of a combination, as in "depth = 18 m, k_inf = 2.5"."""
         values = self.study.sweep.at(case)
         return ", ".join(f"{name} = {self.parameter_text(name, values[name])}" for name in self.swept)
 
-    def in_case(self, table: Any) -> Any:
+    def in_case(self, table: PlainTable, *, once: bool = True) -> PlainTable:
+        """The rows of the combination that is shown. A table of samples may give that twice."""
         if not self.swept:
             return table
         values = self.study.sweep.at(self.case)
-        rows = table[np.all([table[f"sweep_{name}"] == values[name] for name in self.swept], axis=0)]
-        return rows.drop_duplicates()  # a table may give one row twice
+        rows = table.where(**{f"sweep_{name}": values[name] for name in self.swept})
+        return rows.distinct() if once else rows
 
     # Parameters.
 
@@ -268,35 +259,27 @@ class ReportData:
     # The figures of the one combination.
 
     @cached_property
-    def summary(self) -> Any:
+    def summary(self) -> PlainTable:
         return self.in_case(self.all_summaries)
 
     @cached_property
-    def indices(self) -> Any:
+    def indices(self) -> PlainTable:
         return self.in_case(self.all_indices)
 
     @cached_property
     def limits(self) -> list[Any]:
-        return list(self.in_case(self.all_limits).itertuples())
+        return self.in_case(self.all_limits).rows()
 
     @cached_property
-    def failure_regions(self) -> Any:
-        return self.in_case(self.saved.frame("failure_regions"))
-
-    @cached_property
-    def design_points(self) -> Any:
-        return self.in_case(self.saved.frame("design_points"))
-
-    @cached_property
-    def convergence(self) -> Any:
+    def convergence(self) -> PlainTable:
         """The ranking index as samples were added."""
-        table = self.in_case(self.saved.frame("convergence"))
+        table = self.in_case(self.table("convergence"))
         return self._in_output_units(table, ["value"], np.full(len(table), self.index in WITH_UNIT))
 
     @cached_property
     def scalars(self) -> dict[tuple[str, str], Any]:
         """The summary's rows, by model and output."""
-        return {(row.model, row.output): row for row in self.summary[self.summary.point.isna()].itertuples()}
+        return {(row.model, row.output): row for row in self.summary.where(point=None).rows()}
 
     def limits_on(self, topic: Topic) -> list[Any]:
         """The limits that are one bound on the topic's scalar."""
@@ -320,12 +303,10 @@ class ReportData:
 
         The output is empty for one of the `other_limits`.
         """
-        rows = self.indices[self.indices.point.isna()].sort_values("value", ascending=False, kind="stable")
         found = defaultdict(list)
-        for row in rows.itertuples():
-            limit = row.limit if isinstance(row.limit, str) else None
+        for row in self.indices.where(point=None).largest_first("value").rows():
             is_scalar = (row.model, row.output) in self.scalars
-            found[row.model, row.output if is_scalar else "", limit, row.index].append(row)
+            found[row.model, row.output if is_scalar else "", row.limit, row.index].append(row)
         return dict(found)
 
     def ranked(self, model: str, output: str) -> list[Any]:
@@ -334,12 +315,31 @@ class ReportData:
         return [row for row in rows if not np.isnan(row.value)]
 
     def reason(self, model: str, output: str, limit: str | None, index: str | None = None) -> str:
-        """Why this index has no figure; without an index, why the limit's probability has none."""
-        if not self.summary[self.summary.model == model]["count"].any():
+        """Why this index has no figure; without an index, why the limit's probability has none.
+
+        It is in the words of a doubt, which is picked by its code and place. Those of a folder that kept only
+        texts have neither, so there the reader is sent to the lists of warnings and notes.
+        """
+        if not self.summary.where(model=model)["count"].any():
             return "every sample failed"
-        if index:
-            return why_no_index(self.saved, model, output, limit, index)
-        return why_no_probability(self.saved, model, limit or "")
+        doubts = [*self.saved.warnings, *self.saved.notes]
+        if limit:
+            # The warnings on a limit are about its probability, and the notes about its indices.
+            of_kind = self.saved.notes if index else self.saved.warnings
+            about = [doubt for doubt in of_kind if (doubt.model, doubt.limit) == (model, limit)]
+        else:
+            own = [each for each in doubts if (each.model, each.output, each.limit) == (model, output, None)]
+            about = [doubt for doubt in own if doubt.index == index]
+            about += [doubt for doubt in own if doubt.code in _ABOUT_EVERY_INDEX]
+        if about:
+            return about[0].message.rstrip(".")
+        if not index:
+            return "see the warnings"
+        if any(doubt.code == _TEXT_ONLY for doubt in doubts):
+            return "see the warnings and the notes on the figures"
+        if model in self.real_runs:
+            return "the fit cannot tell; see the warnings"
+        return "too few samples worked or differ"
 
     @cached_property
     def samples(self) -> dict[str, Array]:

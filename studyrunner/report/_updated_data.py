@@ -4,11 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from solvers.core import Array
 from studyrunner._words import share
 from studyrunner.analyses.updating import REJECTED
+from studyrunner.report._plain_table import PlainTable
 from studyrunner.report._report_data import ReportData
-from studyrunner.report._rounding import figure
+from studyrunner.report._wording import figure
 
 _MOST_SHOWN = 3  # of the rivals
 # A parameter has learned something if its spread or its mean has changed by this share of its former spread.
@@ -45,11 +48,8 @@ class Given:
             float(f"{self.evidence.weight:.2g}") if self.evidence.weight < 0.99 else self.evidence.weight
         )
 
-    def _rows(self, table: Any) -> Any:
-        return table[table.given == self.name]
-
-    def _table(self, name: str) -> Any:
-        return self._rows(self.before.saved.frame(f"updated_{name}"))
+    def _table(self, name: str) -> PlainTable:
+        return self.before.table(f"updated_{name}").where(given=self.name)
 
     @cached_property
     def after(self) -> ReportData:
@@ -65,7 +65,7 @@ class Given:
     @cached_property
     def parameters(self) -> list[Any]:
         """The rows of the parameters table, in base units, with those that changed most first."""
-        rows = self.before.in_case(self._table("parameters")).itertuples()
+        rows = self.before.in_case(self._table("parameters")).rows()
         return sorted(rows, key=lambda row: -_change(row))
 
     @property
@@ -80,18 +80,14 @@ class Given:
         ]
 
     @cached_property
-    def readings(self) -> Any:
+    def readings(self) -> PlainTable:
         """The rows of the readings table, in base units."""
-        table = self._table("readings")
-        for name in self.before.swept:
-            table = table[table[f"sweep_{name}"] == self.before.study.sweep.at(self.before.case)[name]]
-        return table
+        return self.before.in_case(self._table("readings"), once=False)
 
     def samples(self, parameter: str) -> Array:
         """A parameter's updated samples, in the unit that is shown."""
-        rows = self._rows(self.before.saved.updated_rows(["given", parameter], self.before.case))
-        values: Array = self.after.in_typed_unit(parameter, rows[parameter].to_numpy())
-        return values
+        rows = self.before.saved.updated_rows(["given", parameter], self.before.case)
+        return np.asarray(self.after.in_typed_unit(parameter, rows[parameter][rows.given == self.name]))
 
 
 def _change(row: Any) -> float:
@@ -104,10 +100,8 @@ def givens(data: ReportData) -> list[Given]:
     """Each choice of models, with the one that the readings favour first. Without readings there is none."""
     if not data.manifest["readings"]:
         return []
-    evidence = data.in_case(data.saved.frame("updated_evidence")).sort_values(
-        "log_evidence", ascending=False, kind="stable"
-    )
-    return [Given(data, row) for row in evidence.itertuples()]
+    evidence = data.in_case(data.table("updated_evidence")).largest_first("log_evidence")
+    return [Given(data, row) for row in evidence.rows()]
 
 
 def leading(all_givens: list[Given]) -> list[Given]:

@@ -21,10 +21,9 @@ from studyrunner.analyses import (
     line_crossings,
     sweep_lines,
 )
-from studyrunner.report._fits import verdict_mark
 from studyrunner.report._plain_table import PlainTable
 from studyrunner.report._report_data import ReportData
-from studyrunner.report._rounding import probability_text, statement
+from studyrunner.report._wording import probability_text, statement
 
 MIXED = "depends"
 _MOST_LINES = 5  # of a sweep, for each parameter
@@ -45,9 +44,9 @@ class Verdict:
 def verdicts(data: ReportData) -> list[Verdict]:
     """A verdict for each limit that has a target. Those of one limit on several models stand together."""
     found = []
-    with_target = data.plain_limits.take(~np.isnan(data.plain_limits["target"]))
-    for of_limit in with_target.groups("limit").values():
-        for model, rows in of_limit.groups("model").items():
+    with_target = data.all_limits.take(~data.all_limits.is_null("target"))
+    for of_limit in with_target.groups("limit"):
+        for model, rows in of_limit.by("model").items():
             first = rows.row(0)
             if data.swept:
                 word = _only_verdict(rows) or MIXED
@@ -55,7 +54,8 @@ def verdicts(data: ReportData) -> list[Verdict]:
             else:
                 word = first.verdict
                 sentences = [_grounds(first)]
-            sentences += verdict_mark(rows)
+            if math.isfinite(runs := np.fmin.reduce(rows["surrogate_runs"])):
+                sentences.append(f"This is from a surrogate fitted to {runs:,.0f} real runs.")
             found.append(Verdict(model, statement(first), _target_text(first.target), word, sentences))
     return found
 

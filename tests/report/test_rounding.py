@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from report.pages import covers, read, rounds_to
 
 from studyrunner.estimators import exceedance
-from studyrunner.report._rounding import figure, index_texts, probability_parts, probability_text
+from studyrunner.report._wording import figure, index_texts, probability_parts, probability_text
 
 
 def limit(probability, low, high, beta=nan, estimator="sampling"):

@@ -9,7 +9,7 @@ from report.studies import tunnel
 import studyrunner
 from studyrunner.report import findings
 from studyrunner.report._report_data import ReportData
-from studyrunner.report._rounding import one_in
+from studyrunner.report._wording import one_in
 from studyrunner.report.page._page import _page
 from studyrunner.report.plots import as_svg
 

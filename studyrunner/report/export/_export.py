@@ -21,8 +21,8 @@ from studyrunner._saved_results import SavedResults
 from studyrunner._words import printable
 from studyrunner.analyses import TABLES
 from studyrunner.analyses.updating import updated_sample_files
-from studyrunner.report._units import labelled
 from studyrunner.report._whole_files import whole_files
+from studyrunner.report._wording import labelled
 from studyrunner.report.export import _workbook
 from studyrunner.store import UPDATED, WORK, column_name, layout_in
 

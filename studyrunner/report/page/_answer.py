@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from studyrunner._words import counted, listed
-from studyrunner.report._fits import fit_mark
-from studyrunner.report._indices import INDICES
+from studyrunner.report._plain_table import PlainTable
 from studyrunner.report._report_data import ReportData, Topic, is_constant
-from studyrunner.report._rounding import (
+from studyrunner.report._verdicts import verdicts
+from studyrunner.report._wording import (
+    INDICES,
     amount,
     event,
     index_texts,
@@ -20,7 +21,6 @@ from studyrunner.report._rounding import (
     statement,
     statistic,
 )
-from studyrunner.report._verdicts import verdicts
 from studyrunner.report.page._parts import MOST_ROWS, TextTable, inline_plots
 
 _MOST_TOPICS = 6
@@ -81,13 +81,13 @@ def _other_limits(data: ReportData) -> list[Answer]:
     Those with a target are left to the verdicts.
     """
     answers = []
-    with_verdict = {row.limit for row in data.limits if isinstance(row.verdict, str)}
+    with_verdict = {row.limit for row in data.limits if row.verdict}
     others = [(topic, limit) for topic, limit in data.other_limits() if limit not in with_verdict]
     for topic, limit in others[:_MOST_TOPICS]:
         findings = []
         for model in topic.models[:_MOST_MODELS]:
             rows = data.limits_over_sweep(model)[limit]
-            first = next(rows.itertuples())
+            first = rows.row(0)
             if data.study.is_plain_sweep:
                 text = _count_exceeding(rows)
             elif data.swept:
@@ -99,10 +99,11 @@ def _other_limits(data: ReportData) -> list[Answer]:
     return answers
 
 
-def _count_exceeding(rows: Any) -> str:
+def _count_exceeding(rows: PlainTable) -> str:
     """A combination whose run failed, or where a fit cannot tell, is not known to keep the limit."""
-    text = f"It is exceeded in {int(rows.probability.sum()):,} of {counted(len(rows), 'combination')}"
-    if lacking := int(rows.probability.isna().sum()):
+    exceeded = int(np.nansum(rows["probability"]))
+    text = f"It is exceeded in {exceeded:,} of {counted(len(rows), 'combination')}"
+    if lacking := int(rows.is_null("probability").sum()):
         return f"{text}, and may be in the {lacking:,} without a figure."
     return f"{text}."
 
@@ -116,15 +117,13 @@ def _once(findings: list[Finding]) -> list[Finding]:
 
 
 def _finding(data: ReportData, topic: Topic, model: str) -> Finding:
-    if data.swept:
-        headline, *sentences = _over_sweep(data, topic, model)
-    else:
-        headline, *sentences = _without_sweep(data, topic, model)
+    describe = _over_sweep if data.swept else _without_sweep
+    headline, *sentences = describe(data, topic, model)
     return Finding(model, headline, sentences, _caveat(data, model))
 
 
 def _caveat(data: ReportData, model: str) -> str:
-    if mark := fit_mark(data, model):
+    if mark := data.fit_mark(model):
         return f"These figures are {mark}."
     entry = data.manifest["models"][model]
     failed = sum(entry["failures"].values())
@@ -191,13 +190,13 @@ def _drivers(data: ReportData, model: str, output: str) -> str:
 
 
 def _over_sweep(data: ReportData, topic: Topic, model: str) -> Iterator[str]:
-    means = data.over_sweep(model, topic.output)["mean"].to_numpy()
+    means = data.over_sweep(model, topic.output)["mean"]
     if np.isnan(means).all():
-        yield "No figure; see the warnings." if fit_mark(data, model) else "No figure: every run failed."
+        yield "No figure; see the warnings." if data.fit_mark(model) else "No figure: every run failed."
         return
     yield _range_over_sweep(data, topic, model)
     if lacking := int(np.isnan(means).sum()):
-        reason = "where the fit cannot tell" if fit_mark(data, model) else "where every run failed"
+        reason = "where the fit cannot tell" if data.fit_mark(model) else "where every run failed"
         yield f"There is no figure for {counted(lacking, 'combination')}, {reason}."
     for limits in data.limits_over_sweep(model, topic.output).values():
         if data.study.is_plain_sweep:
@@ -210,14 +209,14 @@ def _over_sweep(data: ReportData, topic: Topic, model: str) -> Iterator[str]:
 
 def _range_over_sweep(data: ReportData, topic: Topic, model: str) -> str:
     rows = data.over_sweep(model, topic.output)
-    means = rows["mean"].to_numpy()
+    means = rows["mean"]
     ends = [int(np.nanargmin(means)), int(np.nanargmax(means))]
     if data.study.is_plain_sweep:
         subject = "it"
         low, high = (amount(mean, topic.unit, np.ptp(means[ends])) for mean in means[ends])
     else:
         subject = "the mean"
-        low, high = (statistic(row, "mean") for row in rows.iloc[ends].itertuples())
+        low, high = (statistic(row, "mean") for row in rows.take(ends).rows())
     unit = topic.unit_suffix
     if is_constant(*means[ends]):
         return f"{subject.capitalize()} is {high}{unit} in {_every_combination(means)}."
@@ -232,22 +231,22 @@ def _every_combination(figures: Any) -> str:
     return "every combination"
 
 
-def _count_beyond(limits: Any) -> str:
-    known = int(limits.probability.count())
-    exceeded = int(limits.probability.sum())
+def _count_beyond(limits: PlainTable) -> str:
+    known = int(np.sum(~limits.is_null("probability")))
+    exceeded = int(np.nansum(limits["probability"]))
     how_many = f"{exceeded:,}" if exceeded else "none"
     among = "the other" if known < len(limits) else "the"
-    return f"It is {event(next(limits.itertuples()))} in {how_many} of {among} {known:,}."
+    return f"It is {event(limits.row(0))} in {how_many} of {among} {known:,}."
 
 
-def _largest_probability(data: ReportData, limits: Any) -> str:
-    chances = limits.probability.to_numpy()
+def _largest_probability(data: ReportData, limits: PlainTable) -> str:
+    chances = limits["probability"]
     lacking = int(np.isnan(chances).sum())
     if lacking == len(chances):
-        return f"{probability_of(next(limits.itertuples()))} has no figure; see the warnings."
+        return f"{probability_of(limits.row(0))} has no figure; see the warnings."
     # A tie goes to the highest upper bound: where no exceedance is seen, only that holds for all.
-    worst = int(np.lexsort(-np.nan_to_num([limits.high.to_numpy(), chances], nan=-1))[0])
-    row = next(limits.iloc[[worst]].itertuples())
+    worst = int(np.lexsort(-np.nan_to_num([limits["high"], chances], nan=-1))[0])
+    row = limits.row(worst)
     if row.probability:
         text = f"is largest at {data.combination(worst)}, where it {_probability(data, row)}."
     else:

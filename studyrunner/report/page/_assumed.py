@@ -8,7 +8,7 @@ import numpy as np
 from studyrunner._words import counted, listed
 from studyrunner.reading.tables import decode
 from studyrunner.report._report_data import ReportData
-from studyrunner.report._rounding import figure
+from studyrunner.report._wording import figure
 from studyrunner.report.page._parts import (
     MOST_ROWS,
     TextTable,

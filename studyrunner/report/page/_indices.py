@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from studyrunner._words import counted
-from studyrunner.report._indices import INDICES, WITH_UNIT
 from studyrunner.report._report_data import MOST_TOPICS, ReportData, Topic
-from studyrunner.report._rounding import NO_FIGURE, event, index_texts
+from studyrunner.report._wording import INDICES, NO_FIGURE, WITH_UNIT, event, index_texts
 from studyrunner.report.page._parts import TextTable, inline_plots
 
 _MOST_PARAMETERS = 12
@@ -51,7 +50,7 @@ def indices_section(data: ReportData) -> dict[str, Any] | None:
     plots = inline_plots(data, "profile_indices", "scatter")
     if not tables and not plots:
         return None
-    kinds = set(data.indices["index"].unique())
+    kinds = set(data.indices["index"])
     return {"indices": tables, "kinds": kinds, "pairs": _pairs_table(data), "plots": plots}
 
 

@@ -9,10 +9,8 @@ import numpy as np
 from solvers.core import wall_names
 from solvers.mechanics import CATEGORY_STRAINS, damage_category
 from studyrunner.estimators import exceedance
-from studyrunner.report._fits import real_runs
 from studyrunner.report._report_data import ReportData
-from studyrunner.report._rounding import NO_FIGURE, figure, probability_parts, statement, statistic
-from studyrunner.report._units import STRAIN
+from studyrunner.report._wording import NO_FIGURE, STRAIN, figure, probability_parts, statement, statistic
 from studyrunner.report.page._parts import MOST_ROWS, TextTable, capped_table, inline_plots, left_out
 from studyrunner.store import column_name
 
@@ -49,19 +47,22 @@ def _probability_cells(data: ReportData, row: Any) -> list[str]:
 
 
 def _design_points_table(data: ReportData) -> TextTable:
-    points, file = data.failure_regions, "failure_regions.parquet"
-    if points.empty:  # Format 1 kept only the nearest point.
-        points, file = data.design_points.assign(region=1, beta=math.nan, shape=""), "design_points.parquet"
-    groups = points.groupby(["model", "limit", "region"], sort=False)
+    name = "failure_regions"
+    points = data.in_case(data.table(name))
+    if not len(points):  # Format 1 kept only the nearest point.
+        name = "design_points"
+        points = data.in_case(data.table(name))
+        points = points.assign(region=np.ones(len(points), int), beta=np.full(len(points), np.nan))
+    groups = points.groups("model", "limit", "region")
     # Where there are many parameters, the first point must leave room for the others.
     most = max(MOST_ROWS // max(len(groups), 1), 1)
     rows = []
-    for (model, limit, _), point in groups:
-        for row in sorted(point.itertuples(), key=lambda row: -abs(row.alpha))[:most]:
-            rows.append([model, limit, _region_label(row), *_design_point_cells(data, row)])
+    for point in groups:
+        for row in sorted(point.rows(), key=lambda row: -abs(row.alpha))[:most]:
+            rows.append([row.model, row.limit, _region_label(row), *_design_point_cells(data, row)])
     rows = rows[:MOST_ROWS]
     header = ["model", "limit", "point", "parameter", "at the design point", "mean", "α"]
-    return TextTable(header, rows, range(4, 7), left_out(len(points), len(rows), file))
+    return TextTable(header, rows, range(4, 7), left_out(len(points), len(rows), f"{name}.parquet"))
 
 
 def _region_label(row: Any) -> str:
@@ -104,14 +105,14 @@ def buildings_section(data: ReportData) -> dict[str, Any] | None:
 
 def _wall_rows(data: ReportData, model: str) -> list[list[str]]:
     names = wall_names(data.models[model].inputs)
-    summary = data.summary[(data.summary.model == model) & (data.summary.output == "wall_strain")]
+    summary = data.summary.where(model=model, output="wall_strain")
     if not summary["count"].any():
         return [[model, name, "every sample failed"] for name in names]
-    runs = real_runs(data, model)
+    runs = data.real_runs.get(model)
     label = f"{model} (surrogate)" if runs else model
     strains = _strains(data, model, len(names))
     rows = []
-    for name, row, categories in zip(names, summary.itertuples(), damage_category(strains).T, strict=False):
+    for name, row, categories in zip(names, summary.rows(), damage_category(strains).T, strict=False):
         if math.isnan(row.mean):  # The fit is too poor, and so its samples say nothing either.
             cells = [f"{NO_FIGURE}: see the warnings"]
         elif data.study.is_plain_sweep:

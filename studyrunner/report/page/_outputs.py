@@ -6,10 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from studyrunner.report._fits import fitted_models
 from studyrunner.report._report_data import MOST_MODELS, MOST_TOPICS, STATISTICS, ReportData, Topic
-from studyrunner.report._rounding import NO_FIGURE, amount, event, figure, probability_parts, statistic
-from studyrunner.report._units import labelled, unit_of
+from studyrunner.report._wording import (
+    NO_FIGURE,
+    amount,
+    event,
+    figure,
+    labelled,
+    probability_parts,
+    statistic,
+)
 from studyrunner.report.page._parts import MOST_ROWS, TextTable, capped_table, inline_plots, left_out
 from studyrunner.report.plots import holds_other_parameters
 
@@ -46,7 +52,7 @@ def _summary_table(data: ReportData) -> TextTable:
     order = {output: place for place, output in enumerate(dict.fromkeys(outputs))}
     scalars = sorted(data.scalars.values(), key=lambda row: order[row.output])
     rows = [
-        [labelled(same[0].output, unit_of(same[0])), _models(data, same), *_figures(data, same[0])]
+        [labelled(same[0].output, same[0].unit), _models(data, same), *_figures(data, same[0])]
         for same in _equal_rows(data, scalars[:MOST_ROWS])
     ]
     note = left_out(len(scalars), MOST_ROWS, "summary.parquet")
@@ -81,7 +87,7 @@ def _interval(row: Any, column: str) -> str:
     low, high = getattr(row, f"{column}_low"), getattr(row, f"{column}_high")
     if math.isnan(high - low):
         return "needs more samples"
-    return f"{amount(low, unit_of(row), high - low)} to {amount(high, unit_of(row), high - low)}"
+    return f"{amount(low, row.unit, high - low)} to {amount(high, row.unit, high - low)}"
 
 
 def _equal_rows(data: ReportData, scalars: list[Any]) -> list[list[Any]]:
@@ -104,9 +110,9 @@ def _figures(data: ReportData, row: Any) -> list[str]:
     if not row.count:
         return [f"{NO_FIGURE}: every sample failed"]
     if data.study.is_plain_sweep:
-        return [amount(row.mean, unit_of(row))]
+        return [amount(row.mean, row.unit)]
     if row.count == 1:
-        return [f"{amount(row.mean, unit_of(row))} (one sample)"]
+        return [f"{amount(row.mean, row.unit)} (one sample)"]
     cells = [statistic(row, column) for column in STATISTICS]
     if data.index:
         drivers = (each.parameter for each in data.ranked(row.model, row.output) if each.value > 0)
@@ -141,9 +147,9 @@ def _sweep_tables(data: ReportData) -> Iterator[tuple[str, TextTable]]:
         columns = parameters + [
             column for topic in topics for column in _sweep_columns(data, model, topic, cases)
         ]
-        for limits in [rows for rows in data.limits_over_sweep(model).values() if not rows.is_plain.iloc[0]]:
-            chances = [_probability(row) for row in limits.iloc[cases].itertuples()]
-            columns.append((limits.title.iloc[0], chances))
+        for limits in data.all_limits.where(model=model, is_plain=False).groups("limit"):
+            chances = [_probability(row) for row in limits.take(cases).rows()]
+            columns.append((limits["title"][0], chances))
         header, cells = zip(*columns, strict=True)
         rows = [list(row) for row in zip(*cells, strict=True)]
         note = left_out(count, len(cases), "summary.parquet")
@@ -153,7 +159,7 @@ def _sweep_tables(data: ReportData) -> Iterator[tuple[str, TextTable]]:
 
 
 def _sweep_columns(data: ReportData, model: str, topic: Topic, cases: Any) -> Iterator[_Column]:
-    rows = list(data.over_sweep(model, topic.output).iloc[cases].itertuples())
+    rows = data.over_sweep(model, topic.output).take(cases).rows()
     if data.study.is_plain_sweep:
         span = np.ptp([row.mean for row in rows if row.count] or [0])
         yield topic.label, [amount(row.mean, topic.unit, span) for row in rows]
@@ -163,8 +169,8 @@ def _sweep_columns(data: ReportData, model: str, topic: Topic, cases: Any) -> It
         yield "5–95 %", [_band(row) for row in rows]
         lead = "probability"
     for limits in list(data.limits_over_sweep(model, topic.output).values())[:_MOST_LIMITS]:
-        heading = f"{lead} {event(next(limits.itertuples()))}"
-        yield heading, [_probability(row) for row in limits.iloc[cases].itertuples()]
+        heading = f"{lead} {event(limits.row(0))}"
+        yield heading, [_probability(row) for row in limits.take(cases).rows()]
     if data.index and topic is data.topics[0]:
         yield "largest index", _leaders(data, model, topic.output, cases)
 
@@ -184,19 +190,18 @@ def _probability(row: Any) -> str:
 
 def _leaders(data: ReportData, model: str, output: str, cases: Any) -> list[str]:
     """The parameter with the largest index in each of these combinations."""
-    table = data.all_indices
-    table = table[(table["index"] == data.index) & (table.model == model) & (table.output == output)]
-    table = table[table.limit.isna()]
-    values = np.nan_to_num(table.value.to_numpy()).reshape(data.study.sweep.count, -1)[cases]
-    return [table.parameter.iloc[row.argmax()] if row.max() > 0 else "–" for row in values]
+    table = data.all_indices.where(index=data.index, model=model, output=output, limit=None)
+    values = np.nan_to_num(table["value"]).reshape(data.study.sweep.count, -1)[cases]
+    return [table["parameter"][row.argmax()] if row.max() > 0 else "–" for row in values]
 
 
 def surrogate_section(data: ReportData) -> dict[str, Any] | None:
-    if not fitted_models(data):
+    if not data.real_runs:
         return None
     rows = []
-    for (model, output), entries in data.saved.frame("surrogate").groupby(["model", "output"], sort=False):
-        worst = next(entries.sort_values("q2", kind="stable").itertuples())
+    for entries in data.table("surrogate").groups("model", "output"):
+        worst = entries.row(np.argsort(entries["q2"], kind="stable")[0])
+        model, output = worst.model, worst.output
         name = output if len(entries) == 1 else f"{output}, worst of {len(entries):,} points"
         if math.isnan(worst.q2):
             rows.append([model, name, "the same in every real run"])

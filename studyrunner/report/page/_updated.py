@@ -3,9 +3,8 @@
 from typing import Any
 
 from studyrunner.report._report_data import ReportData
-from studyrunner.report._rounding import NO_FIGURE, probability_parts, statement
 from studyrunner.report._updated_data import Given, givens, leading
-from studyrunner.report._updated_findings import range_text
+from studyrunner.report._wording import NO_FIGURE, probability_parts, range_text, statement
 from studyrunner.report.page._parts import TextTable, capped_table, inline_plots
 
 
@@ -57,7 +56,7 @@ def _limits_table(shown: list[Given]) -> TextTable:
         before = {(row.model, row.limit): probability_parts(row)[0] for row in given.before.limits}
         for row in given.after.limits:
             if row.model in given.models:
-                verdict = row.verdict if isinstance(row.verdict, str) else "–"
+                verdict = row.verdict or "–"
                 figures = [before[row.model, row.limit], *probability_parts(row)]
                 rows.append([given.name, row.model, statement(row), *figures, verdict])
     header = ["given", "model", "event", "probability before", "after", "95 % interval", "target"]

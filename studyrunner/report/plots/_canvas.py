@@ -24,8 +24,7 @@ from matplotlib.ticker import Formatter, FuncFormatter, MaxNLocator
 
 from solvers.core import Array
 from studyrunner._words import printable
-from studyrunner.report._rounding import one_in
-from studyrunner.report._units import SLOPE
+from studyrunner.report._wording import SLOPE, one_in
 
 WIDTH = 9.0
 INK = "#1c2530"

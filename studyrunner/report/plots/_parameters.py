@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from solvers.core import Array
+from studyrunner.report._plain_table import PlainTable
 from studyrunner.report._report_data import ReportData
 from studyrunner.report._updated_data import Given, givens, leading
 from studyrunner.report.plots._canvas import COLOURS, GREY, INK, name_axes, panels
@@ -85,11 +86,9 @@ def _draw_tests(axes: Axes, tests: Array) -> None:
 
 def readings(data: ReportData) -> Figure | None:
     """A panel for each output that was read, under each choice of models."""
-    drawn = [
-        (given, rows)
-        for given in givens(data)
-        for _, rows in given.readings.groupby(["model", "output"], sort=False)
-    ][:_MOST_READ_OUTPUTS]
+    drawn = [(given, rows) for given in givens(data) for rows in given.readings.groups("model", "output")][
+        :_MOST_READ_OUTPUTS
+    ]
     if not drawn:
         return None
     key = {
@@ -103,18 +102,18 @@ def readings(data: ReportData) -> Figure | None:
     return figure
 
 
-def _draw_readings(axes: Axes, given: Given, rows: Any) -> None:
+def _draw_readings(axes: Axes, given: Given, rows: PlainTable) -> None:
     data = given.before
-    model = rows.model.iloc[0]
-    output = rows.output.iloc[0]
-    base = data.base_unit(model, output) if output in data.outputs(model) else rows.unit.iloc[0]
+    model = rows["model"][0]
+    output = rows["output"][0]
+    base = data.base_unit(model, output) if output in data.outputs(model) else rows["unit"][0]
     axis = _axis(rows)
     places = np.arange(1.0, len(rows) + 1)
     if axis:
-        places = data.units.value(rows[axis].to_numpy(dtype=float), AXIS_UNITS.get(axis))
+        places = data.units.value(rows[axis].astype(float), AXIS_UNITS.get(axis))
     all_places = places
     for source, prefix, look in ((data, "prior_", _BEFORE), (given.after, "", _AFTER)):
-        band = data.units.value(rows[[prefix + name for name in _BAND]].to_numpy(), base)
+        band = data.units.value(_band(rows, prefix), base)
         own_places, own_band = _own_band(source, rows, axis)
         all_places, firsts = np.unique(np.concatenate([places, own_places]), return_index=True)
         low, median, high = np.concatenate([band, own_band])[firsts].T
@@ -124,7 +123,7 @@ def _draw_readings(axes: Axes, given: Given, rows: Any) -> None:
         else:
             axes.fill_between(all_places, low, high, color=look["color"], alpha=0.22, linewidth=0)
             axes.plot(all_places, median, **look)
-    values, stds = (data.units.value(rows[name].to_numpy(), base) for name in ("value", "std"))
+    values, stds = (data.units.value(rows[name], base) for name in ("value", "std"))
     axes.errorbar(places, values, 2 * np.nan_to_num(stds), elinewidth=0.7, **_READING)
     label = data.units.label(axis, AXIS_UNITS.get(axis)) if axis else "reading"
     set_line_axis(axes, ProfileLine(axis or "point", label, all_places, None))
@@ -136,22 +135,24 @@ def _draw_readings(axes: Axes, given: Given, rows: Any) -> None:
     name_axes(axes, label, data.units.label(output, base), title)
 
 
-def _axis(rows: Any) -> str | None:
+def _band(rows: PlainTable, prefix: str = "") -> Array:
+    return np.column_stack([rows[prefix + name] for name in _BAND])
+
+
+def _axis(rows: PlainTable) -> str | None:
     """The coordinate that the readings lie along. There is none for a scalar, or points all over the plan."""
-    given = [name for name in ("x", "y", "time", "depth", "stage", "point") if rows[name].notna().all()]
-    varying = [name for name in given if rows[name].nunique() > 1]
+    given = [name for name in ("x", "y", "time", "depth", "stage", "point") if not rows.is_null(name).any()]
+    varying = [name for name in given if len(set(rows[name])) > 1]
     if len(varying) > 1:
         return None
     return next(iter(varying + given), None)
 
 
-def _own_band(data: ReportData, rows: Any, axis: str | None) -> tuple[Array, Array]:
+def _own_band(data: ReportData, rows: PlainTable, axis: str | None) -> tuple[Array, Array]:
     """The places and the band of the model's own entries on the readings' line, which carry it on."""
-    model = data.models[rows.model.iloc[0]]
-    output = rows.output.iloc[0]
-    band = data.summary[(data.summary.model == model.name) & (data.summary.output == output)][
-        _BAND
-    ].to_numpy()
+    model = data.models[rows["model"][0]]
+    output = rows["output"][0]
+    band = _band(data.summary.where(model=model.name, output=output))
     if not axis or not len(band):
         return np.empty(0), np.empty((0, len(_BAND)))
     coordinates = {"point": np.arange(len(band), dtype=float)}
@@ -159,7 +160,7 @@ def _own_band(data: ReportData, rows: Any, axis: str | None) -> tuple[Array, Arr
         coordinates = {name: np.array(values) for name, values in model.outputs[output].coordinates.items()}
     on_line = np.ones(len(band), dtype=bool)
     for name in coordinates.keys() - {axis}:
-        on_line &= coordinates[name] == rows[name].iloc[0]
+        on_line &= coordinates[name] == rows[name][0]
     return data.units.value(coordinates[axis][on_line], AXIS_UNITS.get(axis)), band[on_line]
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from studyrunner._results import Results
-from studyrunner.report._fits import plot_mark
+from studyrunner._words import listed
 from studyrunner.report._report_data import ReportData
 from studyrunner.report._whole_files import whole_files
 from studyrunner.report.plots._canvas import as_png, as_svg, find_glyphs, footnote, house_style
@@ -89,8 +89,8 @@ def _figures(results: Results) -> dict[str, Figure]:
             if figure := kind.draw(data):
                 figures[name] = figure
                 texts = [kind.footnote(data) if data.swept and kind.footnote else ""]
-                if name not in _NOT_FROM_SAMPLES:
-                    texts.append(plot_mark(data))
+                if data.real_runs and name not in _NOT_FROM_SAMPLES:
+                    texts.append(f"From a surrogate: {listed(data.real_runs, 3)}")
                 if any(texts):
                     footnote(figure, ". ".join(filter(None, texts)))
     return figures

@@ -11,9 +11,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from solvers.core import Array
 from studyrunner._words import with_unit
-from studyrunner.report._indices import WITH_UNIT
+from studyrunner.report._plain_table import PlainTable
 from studyrunner.report._report_data import MOST_MODELS, MOST_TOPICS, ReportData
-from studyrunner.report._units import ShownUnits, labelled
+from studyrunner.report._wording import WITH_UNIT, ShownUnits, labelled
 from studyrunner.report.plots._canvas import WIDTH, columns_for, name_axes, panels, set_amount_axis, thinned
 from studyrunner.report.plots._styles import (
     Looks,
@@ -53,7 +53,7 @@ class Profile:
     model: str
     output: str
     unit: str | None
-    rows: Any  # of the summary, for every entry
+    rows: PlainTable  # of the summary, for every entry
     line: ProfileLine
     is_settlement: bool
 
@@ -67,7 +67,7 @@ class Profile:
 
     def column(self, name: str) -> Array:
         """A column of the summary, along the line."""
-        return np.asarray(self.rows[name].to_numpy()[self.line.entries])
+        return np.asarray(self.rows[name][self.line.entries])
 
 
 def list_outputs(data: ReportData) -> list[Profile]:
@@ -79,9 +79,9 @@ def list_outputs(data: ReportData) -> list[Profile]:
             # Walls lie along no line, and have a section of their own.
             lists = [name for name in lists if name != "wall_strain"]
         for output in lists[:MOST_TOPICS]:
-            rows = data.summary[(data.summary.model == model) & (data.summary.output == output)]
-            if rows["mean"].notna().any():
-                line = _line(_places(data, model, output), rows["mean"].to_numpy(), data.units)
+            rows = data.summary.where(model=model, output=output)
+            if not rows.is_null("mean").all():
+                line = _line(_places(data, model, output), rows["mean"], data.units)
                 base = data.base_unit(model, output)
                 is_settlement = base == "mm" and data.models[model].gives_settlements
                 found.append(Profile(model, output, data.units.unit(base), rows, line, is_settlement))
@@ -188,13 +188,12 @@ def _marker(x: Array) -> str:
 
 def maps(data: ReportData) -> Figure | None:
     """Contours in plan of each list output on a grid: its mean, and its worse quantile."""
-    grids = [
-        each for each in list_outputs(data) if each.line.grid and np.ptp(each.rows["mean"].to_numpy()) > 0
-    ]
+    grids = [each for each in list_outputs(data) if each.line.grid and np.ptp(each.rows["mean"]) > 0]
     grids = grids[:_MOST_MAPS]
     if not grids:
         return None
-    is_heave = max(-each.rows.p05.min() for each in grids) > max(each.rows.p95.max() for each in grids)
+    lows, highs = (np.concatenate([each.rows[name] for each in grids]) for name in ("p05", "p95"))
+    is_heave = -np.fmin.reduce(lows) > np.fmax.reduce(highs)
     if data.study.is_plain_sweep:
         titles = {"mean": "value"}
     elif is_heave:
@@ -202,7 +201,7 @@ def maps(data: ReportData) -> Figure | None:
     else:
         titles = {"mean": "mean", "p95": "95 % quantile"}
     shown = [(profile, column) for profile in grids for column in titles]
-    everything = np.concatenate([profile.rows[column].to_numpy() for profile, column in shown])
+    everything = np.concatenate([profile.rows[column] for profile, column in shown])
     levels = MaxNLocator(10).tick_values(everything.min(), everything.max())
     ratios = [np.ptp(y) / np.ptp(x) for x, y in (each.line.grid for each in grids if each.line.grid)]
     height = float(np.clip((WIDTH / len(titles) - 1.7) * max(ratios), 1.2, 2.8))
@@ -219,7 +218,7 @@ def _draw_map(axes: Axes, profile: Profile, column: str, levels: Any, colours: s
     grid = profile.line.grid
     assert grid
     x, y = (np.unique(values) for values in grid)
-    values = profile.rows[column].to_numpy()[np.lexsort(grid)].reshape(len(y), len(x))
+    values = profile.rows[column][np.lexsort(grid)].reshape(len(y), len(x))
     filled = axes.contourf(x, y, values, levels, cmap=colours)
     if values.size <= _MOST_DOTS:
         axes.plot(*grid, "o", ms=2.5, mfc="white", mec="black", mew=0.5, clip_on=False)
@@ -235,28 +234,28 @@ def _draw_map(axes: Axes, profile: Profile, column: str, levels: Any, colours: s
 
 def profile_indices(data: ReportData) -> Figure | None:
     """The leading parameters' ranking index along each list output, with its interval."""
-    table = data.indices[(data.indices["index"] == data.index) & data.indices.point.notna()]
     drawn = []
     for profile in list_outputs(data)[:_MOST_PANELS]:
-        rows = table[(table.model == profile.model) & (table.output == profile.output)]
-        if rows.value.notna().any():
-            drawn.append((profile, dict(iter(rows.groupby("parameter", sort=False)))))
+        rows = data.indices.where(index=data.index, model=profile.model, output=profile.output)
+        rows = rows.take(~rows.is_null("point"))
+        if not rows.is_null("value").all():
+            drawn.append((profile, rows.by("parameter")))
     if not drawn or not data.index:
         return None
-    peaks = [{name: own.value.max() for name, own in rows.items()} for _, rows in drawn]
+    peaks = [{name: np.fmax.reduce(own["value"]) for name, own in rows.items()} for _, rows in drawn]
     looks = parameter_styles(data, peaks)
     figure, all_axes = panels(len(drawn), columns_for(len(drawn)), 1.9, looks)
-    for (profile, rows), axes in zip(drawn, all_axes, strict=True):
+    for (profile, by_name), peak, axes in zip(drawn, peaks, all_axes, strict=True):
         line = profile.line
         for name, look in looks.items():
-            curves = [rows[name][key].to_numpy()[line.entries] for key in ("value", "low", "high")]
+            curves = [by_name[name][key][line.entries] for key in ("value", "low", "high")]
             kept = thinned(curves[0])
             x, value, low, high = (values[kept] for values in (line.along, *curves))
             axes.fill_between(x, low, high, color=look["color"], alpha=0.18, linewidth=0)
             axes.plot(x, value, **look, marker=_marker(x))
         set_line_axis(axes, line)
         if data.index not in WITH_UNIT:
-            axes.set_ylim(-0.03, max([1.03, *(1.03 * rows[name].value.max() for name in looks)]))
+            axes.set_ylim(-0.03, max([1.03, *(1.03 * peak[name] for name in looks)]))
         name_axes(
             axes, line.label, index_label(data.index, profile.unit), f"{profile.model}: {profile.title}"
         )

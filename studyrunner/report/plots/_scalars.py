@@ -8,10 +8,8 @@ from matplotlib.figure import Figure
 
 from solvers.core import Array
 from studyrunner.models import OutputFit
-from studyrunner.report._fits import fitted_models, saved_fit
-from studyrunner.report._indices import WITH_UNIT
 from studyrunner.report._report_data import MOST_TOPICS, ReportData, Topic, is_constant
-from studyrunner.report._units import labelled
+from studyrunner.report._wording import WITH_UNIT, labelled
 from studyrunner.report.plots._canvas import (
     COLOURS,
     GREY,
@@ -215,18 +213,18 @@ def convergence(data: ReportData) -> Figure | None:
     if not data.varying_topics or not data.study.uncertain:
         return None
     topic = data.varying_topics[0]
-    table = data.convergence
-    table = table[(table.output == topic.output) & table.value.notna()]
-    by_model = {model: rows for model in topic.drawn if (rows := table[table.model == model]).n.nunique() > 1}
-    last = [rows[rows.n == rows.n.max()] for rows in by_model.values()]
-    looks = parameter_styles(data, [dict(zip(rows.parameter, rows.value, strict=True)) for rows in last])
+    table = data.convergence.where(output=topic.output)
+    known = table.take(~table.is_null("value"))
+    by_model = {model: rows for model in topic.drawn if len(set((rows := known.where(model=model))["n"])) > 1}
+    last = [rows.where(n=rows["n"].max()) for rows in by_model.values()]
+    looks = parameter_styles(data, [{row.parameter: row.value for row in rows.rows()} for rows in last])
     if not looks or not data.index:
         return _running_mean(data)
     figure, all_axes = panels(len(by_model), columns_for(len(by_model)), 1.6, looks)
     for (model, rows), axes in zip(by_model.items(), all_axes, strict=True):
-        names, n, value = (rows[column].to_numpy() for column in ("parameter", "n", "value"))
         for name, look in looks.items():
-            axes.plot(n[names == name], value[names == name], **look)
+            own = rows.where(parameter=name)
+            axes.plot(own["n"], own["value"], **look)
         axes.set_xlim(left=0)
         low, high = axes.get_ylim()
         if data.index not in WITH_UNIT:
@@ -258,8 +256,9 @@ def _running_mean(data: ReportData) -> Figure | None:
 def held_out_runs(data: ReportData) -> Figure | None:
     """Each real run against a fit made without it, for the outputs shown and each list's worst entry."""
     shown: list[tuple[str, str, OutputFit]] = []
-    for model in fitted_models(data):
-        if fit := saved_fit(data, model):
+    for model in data.real_runs:
+        surrogate = data.models[model].surrogate
+        if surrogate and (fit := data.saved.fit(surrogate)):  # The folder may have lost it.
             names = [*data.shown_outputs(model), *(name for name, own in fit.outputs.items() if own.width)]
             shown += [(model, name, fit.outputs[name]) for name in names if fit.outputs[name].error.any()]
     shown = shown[:_MOST_FITS]

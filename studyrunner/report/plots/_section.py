@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from solvers.core import Inputs, PlanPoints, wall_names
 from studyrunner.models import substitute
 from studyrunner.report._report_data import ReportData
-from studyrunner.report._units import ShownUnits
+from studyrunner.report._wording import ShownUnits
 from studyrunner.report.plots._canvas import COLOURS
 from studyrunner.spec import central
 

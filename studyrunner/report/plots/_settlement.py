@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from solvers.core import WATER_UNIT_WEIGHT, Inputs
 from studyrunner._words import threshold_text
 from studyrunner.report._report_data import MOST_MODELS, ReportData
-from studyrunner.report._units import labelled
+from studyrunner.report._wording import labelled
 from studyrunner.report.plots._canvas import COLOURS, GREY, INK, name_axes, panels, set_amount_axis, shortened
 from studyrunner.report.plots._ground import draw_section
 from studyrunner.report.plots._profiles import Profile, draw_bands, list_outputs, set_line_axis

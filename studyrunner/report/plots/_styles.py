@@ -6,9 +6,8 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from studyrunner._words import threshold_text
-from studyrunner.report._indices import INDICES, WITH_UNIT
 from studyrunner.report._report_data import MOST_MODELS, ReportData
-from studyrunner.report._units import labelled
+from studyrunner.report._wording import INDICES, WITH_UNIT, labelled
 from studyrunner.report.plots._canvas import COLOURS, INK, line_style, shortened
 
 _NEGLIGIBLE = 0.02  # of the leading index

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from solvers.core import Array
 from studyrunner._words import share
 from studyrunner.report._report_data import ReportData, Topic
-from studyrunner.report._rounding import statement
+from studyrunner.report._wording import statement
 from studyrunner.report.plots._canvas import (
     INK,
     line_style,
@@ -66,9 +66,9 @@ def sweep(data: ReportData) -> Figure | None:
         for curve in _curves(data, topic, name, values, looks):
             if limit is None:
                 table = data.over_sweep(curve.model, topic.output)
-                _draw(axes, data, curve, x, [table[key].to_numpy() for key in ("mean", "p05", "p95")])
-            elif (table := data.limits_over_sweep(curve.model).get(limit)) is not None:
-                columns = [100 * table[key].to_numpy() for key in ("probability", "low", "high")]
+                _draw(axes, data, curve, x, [table[key] for key in ("mean", "p05", "p95")])
+            elif table := data.all_limits.where(model=curve.model, limit=limit):
+                columns = [100 * table[key] for key in ("probability", "low", "high")]
                 _draw(axes, data, curve, x, columns)
         if limit is None:
             name_axes(axes, data.parameter_label(name), topic.label, band_title(data, topic.output))
