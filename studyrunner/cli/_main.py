@@ -15,7 +15,7 @@ import click
 from studyrunner._faults import Fault, InputError, RunError
 from studyrunner._version import __version__
 from studyrunner._words import printable
-from studyrunner.cli import _report, _site
+from studyrunner.cli import _report
 from studyrunner.cli._report import results_folder
 
 _MOST_FAULTS = 100
@@ -193,14 +193,14 @@ def status(folder: str) -> None:
 
 app.add_command(_report.report)
 app.add_command(_report.export)
-app.add_command(_site.site)
+app.add_command(_report.site)
 
 
 @app.command()
 @click.argument("name", required=False)
 def methods(name: str | None) -> None:
     """List the methods, or one's inputs, units and outputs."""
-    from studyrunner.cli._methods import methods_text
+    from studyrunner.cli._catalogue import methods_text
 
     _say(methods_text(name))
 
@@ -210,7 +210,7 @@ def methods(name: str | None) -> None:
 @click.option("--list", "only_list", is_flag=True, help="List the examples, and write nothing.")
 def init(example: str, only_list: bool) -> None:
     """Write a commented study.yaml to start from."""
-    from studyrunner.cli._examples import STUDY_FILE, listing, write_example
+    from studyrunner.cli._catalogue import STUDY_FILE, listing, write_example
 
     if not only_list:
         written = ", ".join(write_example(example))

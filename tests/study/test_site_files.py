@@ -12,7 +12,7 @@ from ruamel.yaml import YAML
 from studies import ROOT, cli
 
 from studyrunner import InputError, load_study
-from studyrunner.cli._examples import write_example
+from studyrunner.cli._catalogue import write_example
 from studyrunner.cli._site_text import site_text
 from studyrunner.reading.site import read_site, starter_text
 from studyrunner.reading.tables import _source

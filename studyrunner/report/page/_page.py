@@ -21,9 +21,13 @@ from studyrunner.report.page._answer import answer_section, warnings_section
 from studyrunner.report.page._assumed import assumed_section
 from studyrunner.report.page._indices import indices_section
 from studyrunner.report.page._limits import buildings_section, limits_section
-from studyrunner.report.page._outputs import outputs_section, surrogate_section, sweep_section
+from studyrunner.report.page._outputs import (
+    outputs_section,
+    surrogate_section,
+    sweep_section,
+    updated_section,
+)
 from studyrunner.report.page._parts import inline_plots
-from studyrunner.report.page._updated import updated_section
 from studyrunner.report.plots import house_style
 from studyrunner.store import REPORT
 

@@ -49,7 +49,7 @@ def capped_table(header: Sequence[str], rows: list[list[str]], figures: range, f
 
 def inline_plots(data: ReportData, *names: str) -> dict[str, Markup]:
     """Those of the named plots that apply, by name. A section gives them to its template as `plots`."""
-    figures = {name: PLOTS[name].draw(data) for name in names}
+    figures = {name: PLOTS[name](data) for name in names}
     return {name: inline_svg(figure) for name, figure in figures.items() if figure}
 
 

@@ -1,8 +1,8 @@
 from ._canvas import as_svg, house_style
 from ._parameters import density_outline, parameter_densities
 from ._plots import PLOTS, plots, write_plots
+from ._scalars import holds_other_parameters
 from ._site import write_site_plots
-from ._sweep import holds_other_parameters
 
 __all__ = [
     "PLOTS",

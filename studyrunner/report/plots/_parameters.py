@@ -11,9 +11,8 @@ from solvers.core import Array
 from studyrunner.report._plain_table import PlainTable
 from studyrunner.report._report_data import ReportData
 from studyrunner.report._updated_data import Given, givens, leading
-from studyrunner.report.plots._canvas import COLOURS, GREY, INK, name_axes, panels
+from studyrunner.report.plots._canvas import COLOURS, GREY, INK, Looks, name_axes, panels
 from studyrunner.report.plots._profiles import ProfileLine, set_line_axis
-from studyrunner.report.plots._styles import Looks
 from studyrunner.spec import AXIS_UNITS
 from studyrunner.spec.quantities import Choice, Distribution
 

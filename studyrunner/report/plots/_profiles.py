@@ -14,14 +14,19 @@ from studyrunner._words import with_unit
 from studyrunner.report._plain_table import PlainTable
 from studyrunner.report._report_data import MOST_MODELS, MOST_TOPICS, ReportData
 from studyrunner.report._wording import WITH_UNIT, ShownUnits, labelled
-from studyrunner.report.plots._canvas import WIDTH, columns_for, name_axes, panels, set_amount_axis, thinned
-from studyrunner.report.plots._styles import (
+from studyrunner.report.plots._canvas import (
+    WIDTH,
     Looks,
     band_title,
+    columns_for,
     index_label,
     model_key,
     model_styles,
+    name_axes,
+    panels,
     parameter_styles,
+    set_amount_axis,
+    thinned,
 )
 from studyrunner.spec import AXIS_UNITS
 

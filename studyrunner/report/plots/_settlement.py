@@ -15,7 +15,21 @@ from solvers.core import WATER_UNIT_WEIGHT, Inputs
 from studyrunner._words import threshold_text
 from studyrunner.report._report_data import MOST_MODELS, ReportData
 from studyrunner.report._wording import labelled
-from studyrunner.report.plots._canvas import COLOURS, GREY, INK, name_axes, panels, set_amount_axis, shortened
+from studyrunner.report.plots._canvas import (
+    COLOURS,
+    GREY,
+    INK,
+    Looks,
+    band_title,
+    draw_limits,
+    is_near,
+    model_key,
+    model_styles,
+    name_axes,
+    panels,
+    set_amount_axis,
+    shortened,
+)
 from studyrunner.report.plots._ground import draw_section
 from studyrunner.report.plots._profiles import Profile, draw_bands, list_outputs, set_line_axis
 from studyrunner.report.plots._section import (
@@ -24,7 +38,6 @@ from studyrunner.report.plots._section import (
     ground_sections,
     put_label,
 )
-from studyrunner.report.plots._styles import Looks, band_title, draw_limits, is_near, model_key, model_styles
 
 _OVERVIEW_HEIGHT = 2.3  # inches
 _MOST_MARKS = 6

@@ -9,19 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from studyrunner.reading.site import Hole, Site, Sounding
-from studyrunner.report._whole_files import whole_files
+from studyrunner.report._wording import labelled
 from studyrunner.report.plots._canvas import (
     COLOURS,
     GREY,
     INK,
     MARKERS,
-    as_png,
-    as_svg,
-    house_style,
     name_axes,
     panels,
     say,
     shortened,
+    write_figures,
 )
 
 _HOLES_IN_A_PLOT = 10
@@ -31,15 +29,7 @@ _PALE = ("#bcd9ea", "#f3cdb0", "#b5e2d5", "#ecd0e0", "#f7e1b0", "#d9dce0", "#cfe
 
 def write_site_plots(site: Site, folder: str, ending: str) -> list[Path]:
     """Draw the site as files in `folder`, whose `ending` is svg or png, and give their paths."""
-    contents = {}
-    with house_style():
-        for name, figure in _figures(site):
-            content = as_png(figure) if ending == "png" else as_svg(figure).encode()
-            contents[Path(folder, f"{name}.{ending}")] = content
-    with whole_files(list(contents)) as drafts:
-        for draft, content in zip(drafts, contents.values(), strict=True):
-            draft.write_bytes(content)
-    return list(contents)
+    return write_figures(_figures(site), folder, ending)
 
 
 def _figures(site: Site) -> Iterator[tuple[str, Figure]]:
@@ -109,12 +99,8 @@ def _tests(site: Site) -> Figure:
         axes.update_datalim([(0, depth) for depth in refused], updatex=False)
         axes.autoscale_view()
         _depth_downwards(axes)
-        name_axes(axes, _with_unit(test.heading, test.unit), _DEPTH, test.meaning)
+        name_axes(axes, labelled(test.heading, test.unit), _DEPTH, test.meaning)
     return figure
-
-
-def _with_unit(name: str, unit: str) -> str:
-    return f"{name} [{unit}]" if unit else name
 
 
 def _sounding(sounding: Sounding) -> Figure:
@@ -123,7 +109,7 @@ def _sounding(sounding: Sounding) -> Figure:
     figure, all_axes = panels(len(sounding.columns), 3, 5.5, {"readings": readings, "trend": trend})
     order = np.argsort(sounding.depths)
     for (name, (values, unit)), axes in zip(sounding.columns.items(), all_axes, strict=True):
-        name_axes(axes, _with_unit(name, unit), _DEPTH, sounding.name)
+        name_axes(axes, labelled(name, unit), _DEPTH, sounding.name)
         if np.isnan(values).all():
             say(axes, "not measured")
             continue

@@ -1,8 +1,11 @@
-"""What `methods` prints."""
+"""What there is to start from: the methods that `methods` prints, and the examples that `init` offers."""
 
+import os
+import re
 import shutil
 import textwrap
 from collections.abc import Sequence
+from pathlib import Path
 
 from solvers.methods import (
     INPUT_HEADER,
@@ -19,6 +22,8 @@ from studyrunner._words import suggestion
 from studyrunner.reading import USER_MODELS
 
 _OWN = {"python": "Your own Python function", "command": "Your own program, such as a finite-element solver"}
+
+STUDY_FILE = "study.yaml"
 
 
 def methods_text(name: str | None) -> str:
@@ -74,3 +79,50 @@ def _listing(rows: list[tuple[str, str]]) -> list[str]:
 def _wrapped(text: str, indent: str) -> list[str]:
     columns = shutil.get_terminal_size((110, 24)).columns
     return textwrap.wrap(text, max(min(columns, 120), 70), subsequent_indent=indent)
+
+
+def examples() -> dict[str, Path]:
+    """The examples' files, by name."""
+    package = Path(__file__).parent.parent
+    folder = package / "configs"
+    if not folder.is_dir():  # in a checkout they lie beside the package
+        folder = package.parent / "configs"
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def listing() -> str:
+    """A line for each example, with the comment that its file opens with."""
+    known = examples()
+    width = max(map(len, known), default=0)
+    lines = []
+    for name, path in known.items():
+        comment = path.read_text("utf-8").partition("\n")[0].lstrip("# ")
+        lines.append(f"  {name:{width}}  {comment}")
+    return "\n".join(lines)
+
+
+def write_example(name: str) -> list[str]:
+    """Copy an example to study.yaml in the working folder, with the data files that it names.
+
+    Gives the names of the files. None is written if one would replace another.
+    """
+    known = examples()
+    name = name.lower().removesuffix(".yaml")
+    if name not in known:
+        raise InputError(f"there is no example '{name}'; {suggestion(name, known)}\n{listing()}")
+    study = known[name].read_bytes()
+    words = set(re.findall(r"[\w.-]+\.\w+", study.decode()))
+    contents = {STUDY_FILE: study}
+    for path in sorted(known[name].parent.iterdir()):
+        if path.name in words and path.suffix != ".yaml":
+            contents[path.name] = path.read_bytes()
+    missing = []
+    for file, content in contents.items():
+        if not os.path.lexists(file):
+            missing.append(file)
+        elif file == STUDY_FILE or not os.path.isfile(file) or Path(file).read_bytes() != content:
+            raise InputError(f"{file} exists already; rename it, or run this in another folder")
+    for file in missing:
+        with open(file, "xb") as copy:
+            copy.write(contents[file])
+    return list(contents)
