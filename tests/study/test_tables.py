@@ -9,9 +9,9 @@ import openpyxl
 import pytest
 
 from studyrunner._faults import InputError
+from studyrunner.reading.tables import _rows as _table_rows
 from studyrunner.reading.tables import _source as _table_source
 from studyrunner.reading.tables import _table as _tables
-from studyrunner.reading.tables import _xlsx as _table_xlsx
 from studyrunner.reading.tables._table import read_table
 
 
@@ -217,7 +217,7 @@ def test_several_sheets():
 
 
 def test_limits(monkeypatch):
-    for module in (_tables, _table_xlsx):
+    for module in (_tables, _table_rows):
         monkeypatch.setattr(module, "MAX_BYTES", 100_000)
     monkeypatch.setattr(_table_source, "MAX_ROWS", 10)
     bomb = repacked(workbook([["E"], [1]]), b"<sheetData>", b"<sheetData>" + b" " * 200_000)

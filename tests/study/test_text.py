@@ -3,7 +3,7 @@ import random
 import pytest
 
 from studyrunner._faults import InputError
-from studyrunner.reading.tables._text import decode
+from studyrunner.reading.tables._source import decode
 
 TEXT = "name: Győr\nφ: 30°\nweight: 18 kN/m³\n"
 

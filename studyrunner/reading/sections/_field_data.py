@@ -10,7 +10,7 @@ from studyrunner import _caps
 from studyrunner._faults import InputError
 from studyrunner._words import counted, listed
 from studyrunner.reading.sections._section import FIXED, TEXT, VALUE, Schema, list_schema
-from studyrunner.reading.values import Reader, TableFile, ValueReader, chosen_rows
+from studyrunner.reading.values import Reader, Refused, TableFile, ValueReader, chosen_rows, required
 
 _PLACE = {**list_schema(FIXED), "minItems": 2, "maxItems": 2}
 # The keys that stand beside `data`. All but the last belong with a file.
@@ -51,9 +51,9 @@ def read_data(
             reader.error((*path, "factor"), f"found {found['factor']:g}; it must be above 0")
     if is_file:
         try:
-            rows = _DataFile(value_reader, raw, path).rows(owner[1], table.columns["value"].unit)
-        except InputError as error:
-            reader.document.errors += error.faults
+            with reader.in_file():
+                rows = _DataFile(reader, raw, path).rows(owner[1], table.columns["value"].unit)
+        except Refused:
             return found
     else:
         typed = value_reader.read(raw["data"], table, (*path, "data"), (*owner, "data"))
@@ -81,11 +81,10 @@ def _check(reader: Reader, rows: Array, path: KeyPath, distribution: str, reach:
 
 
 class _DataFile:
-    """The file under a field's `data`. Its methods raise InputError, with no faults if they are reported."""
+    """The file under a field's `data`. Its methods raise InputError, or Refused."""
 
-    def __init__(self, value_reader: ValueReader, raw: Mapping[str, Any], path: KeyPath) -> None:
-        self._value_reader = value_reader
-        self._reader = value_reader.reader
+    def __init__(self, reader: Reader, raw: Mapping[str, Any], path: KeyPath) -> None:
+        self._reader = reader
         self._raw = raw
         self._path = path
 
@@ -113,13 +112,11 @@ class _DataFile:
         reader, raw, path = self._reader, self._raw, self._path
         words = {each: reader.name(raw[each], (*path, each)) for each in ("column", "sheet") if each in raw}
         if None in words.values():
-            raise InputError([])
+            raise Refused
         expected = [words["column"] or ""] if "column" in words else ["x", "y", "z", "value"]
         if isinstance(raw.get("where"), dict):
             expected += raw["where"]
-        file = reader.table(raw["data"], (*path, "data"), expected, words.get("sheet"))
-        if file is None:
-            raise InputError([])
+        file = required(reader.table(raw["data"], (*path, "data"), expected, words.get("sheet")))
         if "column" in raw:
             name = reader.column(raw["column"], (*path, "column"), file)
         elif (name := _named(file, "value", key)) is None:
@@ -127,9 +124,7 @@ class _DataFile:
             raise self._refused("data", f"'column' is missing; {file.file} has the columns {there}")
         if "where" in raw:
             file = chosen_rows(reader, file, raw["where"], (*path, "where"))
-        if file is None or name is None:
-            raise InputError([])
-        return file, name
+        return file, required(name)
 
     def _places(self, file: TableFile) -> Array:
         """The [x, y] of each row: from `at`, or else from the file's own columns."""
@@ -161,11 +156,11 @@ class _DataFile:
 
     def _place(self, raw: Any, keys: KeyPath) -> list[float]:
         path = (*self._path, *keys)
-        pair = self._reader.sequence(raw, path, 2, 2) or []
+        pair = required(self._reader.sequence(raw, path, 2, 2))
         place = [self._reader.constant(each, (*path, i), "m") for i, each in enumerate(pair)]
-        if len(known := [each for each in place if each is not None]) < 2:
-            raise InputError([])
-        return known
+        if len(place) < 2:
+            raise Refused
+        return list(map(required, place))
 
 
 def _lengths(file: TableFile, name: str | int) -> Array:

@@ -4,9 +4,9 @@ A limit's `at` and `between` pick entries of a list output by their point, time 
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from studyrunner import _caps
 from studyrunner._words import listed, shown, suggestion
 from studyrunner.models import Bound, Limit, Model, Varying, default_limit_name
 from studyrunner.reading.sections._section import FIXED, Draft, Schema, list_schema, object_schema
-from studyrunner.reading.values import Reader
+from studyrunner.reading.values import Reader, Refused, required
 from studyrunner.spec import AXIS_UNITS
 from studyrunner.spec.quantities import parse_unit
 
@@ -29,6 +29,7 @@ _LARGEST_BETA = 30  # A larger one has a probability that underflows.
 _RELATIVE_TOLERANCE = 5e-6
 _MOST_LISTED = 50
 
+_Found = TypeVar("_Found")
 _Entry = tuple[int, str]  # its position in the list, and its name in a sentence
 
 
@@ -71,12 +72,20 @@ def _read_limit(draft: Draft, item: Any, path: KeyPath) -> list[tuple[Model, Lim
         return []
     found = []
     for model in _models_for(draft, parts, words.get("model"), path):
-        bounds = [_bound(reader, model, part) for part in parts]
+        bounds = [_unless_refused(_bound, reader, model, part) for part in parts]
         sound = tuple(bound for bound in bounds if bound)
         if len(sound) == len(parts):
             name = words.get("name") or default_limit_name(sound, _units(model) or {})
             found.append((model, Limit(name, sound, target)))
     return found
+
+
+def _unless_refused(read: Callable[..., _Found], *arguments: Any) -> _Found | None:
+    """So that the faults of what follows are reported too."""
+    try:
+        return read(*arguments)
+    except Refused:
+        return None
 
 
 def _typed_parts(reader: Reader, item: Any, path: KeyPath) -> list[_TypedPart]:
@@ -192,10 +201,8 @@ def _models_giving(draft: Draft, models: list[Model], part: _TypedPart, *, is_na
     return having
 
 
-def _bound(reader: Reader, model: Model, part: _TypedPart) -> Bound | None:
+def _bound(reader: Reader, model: Model, part: _TypedPart) -> Bound:
     entries = _read_entries(reader, model, part.output, part.given, part.path)
-    if entries is None:
-        return None
     path = (*part.path, part.side)
     unit = ""
     if part.has_unit:
@@ -203,14 +210,12 @@ def _bound(reader: Reader, model: Model, part: _TypedPart) -> Bound | None:
     try:
         parse_unit(unit)
     except ValueError as error:
-        reader.error(path, f"cannot convert to the unit of {model.name}'s output: {error}")
-        return None
-    threshold = reader.constant(part.given[part.side], path, unit)
-    if threshold is None:
-        return None
+        raise reader.refuse(path, f"cannot convert to the unit of {model.name}'s output: {error}") from None
+    threshold = required(reader.constant(part.given[part.side], path, unit))
     if "between" in part.given and threshold < 0:
-        reader.error(path, "`between` gives the size of a difference, which is never negative; drop the sign")
-        return None
+        raise reader.refuse(
+            path, "`between` gives the size of a difference, which is never negative; drop the sign"
+        )
     if not part.has_unit:
         _doubt_bare_number(reader, model, part.output, threshold, path)
     place = reader.document.fault((*part.path, "output"), "")
@@ -242,8 +247,8 @@ def limits_schema() -> Schema:
 
 def _read_entries(
     reader: Reader, model: Model, output: str, given: Mapping[str, Any], path: KeyPath
-) -> tuple[tuple[int, ...], str] | None:
-    """The positions that a limit picks in a model's output, and their words; None after an error.
+) -> tuple[tuple[int, ...], str]:
+    """The positions that a limit picks in a model's output, and their words. Raises Refused.
 
     Without `at` or `between` there are none.
     """
@@ -252,41 +257,32 @@ def _read_entries(
     if not keys:
         if is_list:
             message = f"'{output}' is a list; limit a single number, such as 'settlement', or add `at`"
-            reader.error((*path, "output"), message)
-            return None
+            raise reader.refuse((*path, "output"), message)
         return (), ""
     if len(keys) > 1:
-        reader.error(path, "found both 'at' and 'between'; a limit has one")
-        return None
+        raise reader.refuse(path, "found both 'at' and 'between'; a limit has one")
     if model.outputs is not None and not is_list:
         lists = [name for name, each in model.outputs.items() if each.width is not None]
         advice = f", or limit a list ({listed(lists)})" if lists else ""
-        reader.error((*path, keys[0]), f"'{output}' is a single number; remove `{keys[0]}`{advice}")
-        return None
+        raise reader.refuse((*path, keys[0]), f"'{output}' is a single number; remove `{keys[0]}`{advice}")
     if "between" in given:
         return _pair(reader, model, output, given["between"], (*path, "between"))
     entry = _entry(reader, model, output, given["at"], (*path, "at"))
-    if entry is None:
-        return None
     return (entry[0],), f"at {entry[1]}"
 
 
-def _pair(
-    reader: Reader, model: Model, output: str, raw: Any, path: KeyPath
-) -> tuple[tuple[int, ...], str] | None:
-    ends = reader.sequence(raw, path, 2, 2)
-    if ends is None:
-        return None
-    first, second = (_entry(reader, model, output, end, (*path, i)) for i, end in enumerate(ends))
-    if first is None or second is None:
-        return None
+def _pair(reader: Reader, model: Model, output: str, raw: Any, path: KeyPath) -> tuple[tuple[int, ...], str]:
+    ends = required(reader.sequence(raw, path, 2, 2))
+    found = [_unless_refused(_entry, reader, model, output, end, (*path, i)) for i, end in enumerate(ends)]
+    first, second = map(required, found)
     if first[0] == second[0]:
-        reader.error(path, f"both are {first[1]}, so the difference is always 0; give two different entries")
-        return None
+        raise reader.refuse(
+            path, f"both are {first[1]}, so the difference is always 0; give two different entries"
+        )
     return (first[0], second[0]), f"between {first[1]} and {second[1]}"
 
 
-def _entry(reader: Reader, model: Model, output: str, raw: Any, path: KeyPath) -> _Entry | None:
+def _entry(reader: Reader, model: Model, output: str, raw: Any, path: KeyPath) -> _Entry:
     coordinates: Mapping[str, Sequence[Any]] = {}
     if model.outputs is not None:
         coordinates = model.outputs[output].coordinates
@@ -295,22 +291,19 @@ def _entry(reader: Reader, model: Model, output: str, raw: Any, path: KeyPath) -
     names = _names(model, coordinates)
     if isinstance(raw, str) and raw in names:
         if names.count(raw) > 1:
-            reader.error(path, f"{model.name} has several entries called '{raw}'; rename one")
-            return None
+            raise reader.refuse(path, f"{model.name} has several entries called '{raw}'; rename one")
         return names.index(raw), raw
     if "stage" in coordinates:
         stages = [int(stage) for stage in coordinates["stage"]]
         if type(raw) is int and raw in stages:
             return stages.index(raw), f"stage {raw}"
         options = [name or str(stage) for name, stage in zip(names, stages, strict=True)]
-        _refuse(reader, model, raw, path, "stages", options)
-        return None
+        raise _not_among(reader, model, raw, path, "stages", options)
     if any(names):
         typed = reader.document.typed(path)  # A name may look like a number.
         if typed in names:
             return names.index(typed), typed
-        _refuse(reader, model, raw, path, "names", names)
-        return None
+        raise _not_among(reader, model, raw, path, "names", names)
     if "x" in coordinates:
         return _by_point(reader, model, coordinates, raw, path)
     return _by_value(reader, model, coordinates, raw, path)
@@ -326,20 +319,17 @@ def _names(model: Model, coordinates: Mapping[str, Sequence[Any]]) -> list[str]:
     return []
 
 
-def _by_position(reader: Reader, model: Model, raw: Any, path: KeyPath) -> _Entry | None:
+def _by_position(reader: Reader, model: Model, raw: Any, path: KeyPath) -> _Entry:
     if type(raw) is not int:
         found = f"found {shown(raw)}, but the entries of {model.name}'s lists have only positions"
-        reader.error(path, f"{found}; give one, counted from 0, or keep this limit to another `model`")
-        return None
-    position = reader.count(raw, Count("", low=0, high=_caps.SAMPLES), path)
-    if position is None:
-        return None
+        raise reader.refuse(path, f"{found}; give one, counted from 0, or keep this limit to another `model`")
+    position = required(reader.count(raw, Count("", low=0, high=_caps.SAMPLES), path))
     return position, f"position {position}"
 
 
 def _by_point(
     reader: Reader, model: Model, coordinates: Mapping[str, Sequence[float]], raw: Any, path: KeyPath
-) -> _Entry | None:
+) -> _Entry:
     """A point is [x, y]. Where all points lie on one line along an axis, the place along it will do."""
     along = [axis for axis in "xy" if np.ptp(coordinates[axis])] or ["x"]
     if isinstance(raw, list) and len(raw) == 2:
@@ -347,13 +337,10 @@ def _by_point(
     elif not isinstance(raw, list) and len(along) == 1:
         typed = {along[0]: (raw, path)}
     else:
-        reader.error(path, f"found {shown(raw)}; give a point as [x, y]")
-        return None
+        raise reader.refuse(path, f"found {shown(raw)}; give a point as [x, y]")
     matches = np.ones(len(coordinates["x"]), dtype=bool)
     for axis, (value, place) in typed.items():
-        metres = reader.constant(value, place, "m")
-        if metres is None:
-            return None
+        metres = required(reader.constant(value, place, "m"))
         matches &= _nearest(coordinates[axis], metres)
     words = [_as_typed(value, "m") for value, _ in typed.values()]
     text = f"({', '.join(words)})"
@@ -361,21 +348,20 @@ def _by_point(
         text = f"{along[0]} = {words[0]}"
     if not matches.any():
         points = [f"[{x:.6g}, {y:.6g}]" for x, y in zip(coordinates["x"], coordinates["y"], strict=True)]
-        _refuse(reader, model, text, path, "points [m]", points)
-        return None
+        raise _not_among(reader, model, text, path, "points [m]", points)
     return int(matches.argmax()), text
 
 
 def _by_value(
     reader: Reader, model: Model, coordinates: Mapping[str, Sequence[float]], raw: Any, path: KeyPath
-) -> _Entry | None:
+) -> _Entry:
     """A time or a depth. One that varies from run to run is picked by the parameter that gives it."""
     kind, values = next(iter(coordinates.items()))
     unit = AXIS_UNITS.get(kind, "")
     inputs = model.inputs.get(f"{kind}s", values)
     quantity = reader.quantity(raw, path)
     if quantity is None or not reader.fits(quantity.dimension, unit, path):
-        return None
+        raise Refused
     varies = np.array([isinstance(each, Varying) for each in inputs])
     if isinstance(quantity.value, Varying):
         matches = np.array([each == quantity.value for each in inputs])
@@ -386,8 +372,7 @@ def _by_value(
     options = [f"{value:.6g}" for value, is_varying in zip(values, varies, strict=True) if not is_varying]
     if varies.any():
         options.append("and by its parameter one that varies")
-    _refuse(reader, model, raw, path, f"{kind}s [{unit}]", options)
-    return None
+    raise _not_among(reader, model, raw, path, f"{kind}s [{unit}]", options)
 
 
 def _nearest(values: Sequence[float], wanted: float) -> Any:
@@ -402,6 +387,8 @@ def _as_typed(raw: Any, unit: str) -> str:
     return f"{raw:.12g} {unit}"
 
 
-def _refuse(reader: Reader, model: Model, raw: Any, path: KeyPath, kind: str, options: list[str]) -> None:
+def _not_among(
+    reader: Reader, model: Model, raw: Any, path: KeyPath, kind: str, options: list[str]
+) -> Refused:
     advice = f"use one of these, or add it to the model: {listed(options, _MOST_LISTED)}"
-    reader.error(path, f"{shown(raw)} is not among the {kind} of {model.name}; {advice}")
+    return reader.refuse(path, f"{shown(raw)} is not among the {kind} of {model.name}; {advice}")

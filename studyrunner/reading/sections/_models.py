@@ -1,5 +1,6 @@
 """The `models` section, and the key `surrogate`, which puts a fit in any model's place."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,7 +21,6 @@ from studyrunner.models import (
     Varying,
     name_fault,
 )
-from studyrunner.reading.sections._parameters import close_parameters
 from studyrunner.reading.sections._section import (
     Draft,
     Schema,
@@ -33,7 +33,7 @@ from studyrunner.reading.sections._section import (
 )
 from studyrunner.reading.sections._table_model import TABLE_MODEL_SCHEMA, read_table_model
 from studyrunner.reading.sections._user_models import read_command, read_python, user_model_schemas
-from studyrunner.reading.values import ValueReader
+from studyrunner.reading.values import Parameters, ValueReader
 from studyrunner.spec import Sweep, central, complete
 
 # The kinds of model beside the built-in methods, by the word under `method`.
@@ -60,7 +60,7 @@ def read_models(draft: Draft) -> None:
     entries = []
     if "models" in draft.given:
         entries = _read_entries(draft.value_reader, given)
-    centre = close_parameters(draft)
+    centre = _close_parameters(draft)
     models = [model for entry in entries if (model := _completed(draft, entry, centre))]
     draft.parts["models"] = tuple(models)
     draft.all_models_read = (
@@ -68,6 +68,35 @@ def read_models(draft: Draft) -> None:
         and len(models) == len(entries)
         and {model.entry for model in models} == set(given)
     )
+
+
+def _close_parameters(draft: Draft) -> Values:
+    """Enter the parameters, once no more can be given in place, and give their central values."""
+    parameters = draft.value_reader.parameters
+    uncertain = dict(sorted(parameters.uncertain.items()))
+    sweep = _read_sweep(parameters)
+    draft.parts.update(uncertain=uncertain, sweep=sweep, fixed=parameters.fixed)
+    centre = complete(parameters.fixed, central(uncertain, sweep))
+    for name, value in centre.items():
+        if not math.isfinite(value):
+            message = "this is not finite at the parameters' means; check the expression"
+            draft.reader.rejects(parameters.paths[name], message)
+    return centre
+
+
+def _read_sweep(parameters: Parameters) -> Sweep:
+    """Return the swept parameters, or the table's columns, in the order of their names."""
+    if parameters.tabled:
+        for name in parameters.swept:
+            parameters.reader.error(parameters.paths[name], "a sweep cannot join a table; make it a column")
+    columns = parameters.tabled or parameters.swept
+    sweep = Sweep(dict(sorted(columns.items())), crossed=not parameters.tabled)
+    if parameters.uncertain and sweep.count > (most := _caps.PROBABILISTIC_COMBINATIONS):
+        message = (
+            f"the sweep has {sweep.count:,} combinations, each a probabilistic study; keep it to {most:,}"
+        )
+        parameters.reader.error(parameters.paths[next(iter(columns))], message)
+    return sweep
 
 
 def _read_entries(value_reader: ValueReader, raw: Any) -> list[Model]:

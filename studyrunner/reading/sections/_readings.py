@@ -15,7 +15,7 @@ from solvers.core import POSITIVE, Array, KeyPath
 from studyrunner._faults import InputError
 from studyrunner._words import share, shown
 from studyrunner.models import PLAN, POSITION, TIME, Observable
-from studyrunner.reading.values import Refused, TableFile, ValueReader, chosen_rows
+from studyrunner.reading.values import Refused, TableFile, ValueReader, chosen_rows, required
 from studyrunner.spec import AXIS_UNITS, Series
 from studyrunner.spec.quantities import Expression, kind_of, parse_unit, tidy
 
@@ -67,8 +67,7 @@ class ReadingsEntry:
         )
 
     def _refuse(self, key: str, message: str) -> Refused:
-        self.reader.error((*self.path, key), message)
-        return Refused()
+        return self.reader.refuse((*self.path, key), message)
 
     def _axes(self) -> tuple[str, ...]:
         axes = self.observable.axes
@@ -107,19 +106,14 @@ class ReadingsEntry:
         places = np.array([place], dtype=float)
         if problem := _place_fault(places, axes):
             raise self._refuse("at", problem[1])
-        quantity = self.reader.fixed(self.raw["value"], (*self.path, "value"))
-        if quantity is None:
-            raise Refused
+        quantity = required(self.reader.fixed(self.raw["value"], (*self.path, "value")))
         assert isinstance(quantity.value, float)
         return places, np.array([tidy(quantity.value * self._to_output(quantity.dimension, "value"))])
 
     def _coordinate(self, raw: Any, key: str, axis: str) -> float:
         if axis == "time" and _looks_like_date(raw):
             return _years_between(self._origin(key), self._date(raw, key))
-        value = self.reader.constant(raw, (*self.path, key), AXIS_UNITS.get(axis, ""))
-        if value is None:
-            raise Refused
-        return value
+        return required(self.reader.constant(raw, (*self.path, key), AXIS_UNITS.get(axis, "")))
 
     def _date(self, raw: Any, key: str) -> datetime:
         try:
@@ -160,11 +154,11 @@ class ReadingsEntry:
                 "std", "give a number, a parameter or a distribution; sweep under `parameters`"
             )
         if isinstance(raw, dict):
-            quantity = parameters.in_place(raw, path, (f"observation{int(self.path[1]) + 1}", "std"))
+            quantity = required(
+                parameters.in_place(raw, path, (f"observation{int(self.path[1]) + 1}", "std"))
+            )
         else:
-            quantity = self.reader.quantity(raw, path)
-        if quantity is None:
-            raise Refused
+            quantity = required(self.reader.quantity(raw, path))
         factor = self._to_output(quantity.dimension, "std")
         if not isinstance(quantity.value, Expression):
             if not quantity.value > 0:
@@ -182,9 +176,7 @@ class ReadingsEntry:
             return None
         if not axes:
             raise self._refuse(key, "readings of one number have no distance between them; remove this")
-        length = self.reader.constant(self.raw[key], (*self.path, key), AXIS_UNITS.get(axes[0], ""))
-        if length is None:
-            raise Refused
+        length = required(self.reader.constant(self.raw[key], (*self.path, key), AXIS_UNITS.get(axes[0], "")))
         if length < 0:
             raise self._refuse(
                 key, f"found {shown(self.raw[key])}; give more than 0, or 0 for independent errors"
@@ -197,10 +189,8 @@ class ReadingsEntry:
         typed = [*(("at", raw) for raw in self._coordinates(axes)), ("value", self.raw["value"])]
         file = self._file([raw for _, raw in typed if isinstance(raw, str) and not raw.isdigit()])
         found = [self.reader.column(raw, (*self.path, key), file) for key, raw in typed]
-        if None in found:
-            raise Refused
-        *at, value = (column for column in found if column is not None)
-        try:
+        *at, value = map(required, found)
+        with self.reader.in_file():
             values, dimension = self._numbers(file, value, "unit")
             values = values * self._to_output(dimension, "value")
             # A day on which the instrument was not read has an empty cell.
@@ -213,9 +203,6 @@ class ReadingsEntry:
                 places[:, i] = self._places(file, column, axes[i])
             if problem := _place_fault(places, axes):
                 raise InputError(file.fault(problem[1], row=problem[0]))
-        except InputError as error:
-            self.reader.document.errors += error.faults
-            raise Refused from None
         values = np.array([tidy(each) for each in values[rows].tolist()])
         if "until" not in self.raw:
             return places, values
@@ -229,11 +216,9 @@ class ReadingsEntry:
         sheet = None
         if "sheet" in self.raw:
             sheet = self.reader.name(self.raw["sheet"], (*self.path, "sheet"))
-        file = self.reader.table(self.raw["data"], (*self.path, "data"), expected, sheet)
-        if file and "where" in self.raw:
+        file = required(self.reader.table(self.raw["data"], (*self.path, "data"), expected, sheet))
+        if "where" in self.raw:
             file = chosen_rows(self.reader, file, self.raw["where"], (*self.path, "where"))
-        if file is None:
-            raise Refused
         self.reader.document.warnings += file.hidden_rows()
         return file
 

@@ -1,7 +1,6 @@
 from ._columns import REMARKS, VOID, Column, DataTable
-from ._source import column_unit, unit_in_name
+from ._source import column_unit, decode, unit_in_name
 from ._table import read_table, site_tables
-from ._text import decode
 
 __all__ = [
     "REMARKS",

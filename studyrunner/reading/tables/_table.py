@@ -12,7 +12,6 @@ from studyrunner.reading._rules import CURRENT_RULES, Rules
 from studyrunner.reading.tables._ags import chosen_group, group_table, read_groups
 from studyrunner.reading.tables._columns import NO_NUMBER, PROOF, DataTable, read_column
 from studyrunner.reading.tables._cpt import bro_table, gef_table
-from studyrunner.reading.tables._csv import csv_rows
 from studyrunner.reading.tables._layout import (
     check_last_row,
     check_titles,
@@ -22,18 +21,18 @@ from studyrunner.reading.tables._layout import (
     with_units,
     without_summaries,
 )
+from studyrunner.reading.tables._rows import csv_rows, workbook_rows
 from studyrunner.reading.tables._source import (
     MAX_BYTES,
     Row,
     Source,
     Title,
     count_filled,
+    decode,
     extent,
     heading,
     plain_header,
 )
-from studyrunner.reading.tables._text import decode
-from studyrunner.reading.tables._xlsx import workbook_rows
 
 # Files are told apart by how they begin, whatever their names.
 _XLSX = b"PK\x03\x04"

@@ -1,7 +1,6 @@
 from ._document import Document, Files, UnreadableFile, in_order, read_file
-from ._entry import Refused
 from ._parameters import Parameters
-from ._reader import Reader, chosen_rows
+from ._reader import Reader, Refused, chosen_rows, required
 from ._table_file import TableFile
 from ._value_reader import ValueReader
 from ._variation import DISTRIBUTION_KEYS
@@ -19,4 +18,5 @@ __all__ = [
     "chosen_rows",
     "in_order",
     "read_file",
+    "required",
 ]

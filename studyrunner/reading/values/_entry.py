@@ -10,7 +10,7 @@ from solvers.core import Array, KeyPath, Word
 from studyrunner._faults import InputError
 from studyrunner._words import counted, listed
 from studyrunner.reading.tables import VOID
-from studyrunner.reading.values._reader import Reader, chosen_rows
+from studyrunner.reading.values._reader import Reader, Refused, chosen_rows, required
 from studyrunner.reading.values._table_file import TableFile
 from studyrunner.spec.quantities import (
     Dimension,
@@ -29,10 +29,6 @@ _CLOSE = 0.25  # m; readings that lie no further apart belong to a sounding
 _OF = Word("What the distribution describes", options=("tests", "mean"))
 
 
-class Refused(Exception):
-    """The cause has been reported."""
-
-
 class Entry:
     """`data` has the laboratory values once a distribution is fitted to them, and `fit` says how."""
 
@@ -46,8 +42,7 @@ class Entry:
         self.errors_before = len(reader.document.errors)
 
     def refuse(self, key: str | None, message: str) -> Refused:
-        self.reader.error((*self.path, key) if key else self.path, message)
-        return Refused()
+        return self.reader.refuse((*self.path, key) if key else self.path, message)
 
     def reject(self, key: str | None, message: str) -> None:
         """Refuse what could be sampled but should not be, unless a saved study ran with it."""
@@ -124,7 +119,8 @@ def fitted_moments(entry: Entry, family: str) -> tuple[float, float]:
     of = entry.reader.word(entry.raw.get("of", "tests"), _OF, (*entry.path, "of"))
     entry.stop_if_faulty(of)
     file, name = _chosen_column(entry)
-    column = _column_values(entry, file, name, family if of == "tests" else None)
+    with entry.reader.in_file():
+        column = _column_values(entry, file, name, family if of == "tests" else None)
     values = column[~np.isnan(column)]
     if len(set(values)) < 2 or len(values) < 3:
         entry.reject("data", f"found {counted(len(values), 'value')}; a fit needs 3 or more that differ")
@@ -241,9 +237,7 @@ def _chosen_column(entry: Entry) -> tuple[TableFile, str | int]:
     if isinstance(raw.get("where"), dict):
         asked += raw["where"]
     expected = [name for name in asked if name and not (name.isdigit() and len(name) < 4)]
-    file = reader.table(raw["data"], (*entry.path, "data"), expected, words.get("sheet"))
-    if file is None:
-        raise Refused
+    file = required(reader.table(raw["data"], (*entry.path, "data"), expected, words.get("sheet")))
     name: str | int | None = 0
     if words.get("column"):
         name = reader.column(raw["column"], (*entry.path, "column"), file)
@@ -252,29 +246,19 @@ def _chosen_column(entry: Entry) -> tuple[TableFile, str | int]:
         raise entry.refuse("column", f"'column' is missing; {file.file} has the columns {there}")
     if "where" in raw:
         file = chosen_rows(reader, file, raw["where"], (*entry.path, "where"))
-    if file is None or name is None:
-        raise Refused
-    return file, name
+    return file, required(name)
 
 
 def _column_values(entry: Entry, file: TableFile, name: str | int, family: str | None) -> Array:
     """The column in base units, with NaN where it has no value. Each must be possible in `family`."""
-    document = entry.reader.document
-    try:
-        values, unit = file.column(name, blanks=True)
-    except InputError as error:
-        document.errors += error.faults
-        raise Refused from None
-    document.warnings += [*file.hidden_rows(), *file.doubts(name, of_tests=True)]
+    values, unit = file.column(name, blanks=True)
+    entry.reader.document.warnings += [*file.hidden_rows(), *file.doubts(name, of_tests=True)]
     if family in POSITIVE_FAMILIES and np.any(values <= 0):
         message = (
             f"a {family} distribution fits only values above 0; check this one, and if it is a true "
             "result, fit a normal with `min: 0`, or the average with `of: mean`"
         )
-        document.errors.append(
-            file.fault(message, file.table.column(name).label, int(np.argmax(values <= 0)))
-        )
-        raise Refused
+        raise InputError(file.fault(message, file.table.column(name).label, int(np.argmax(values <= 0))))
     known = entry.dimension()
     if isinstance(unit.dimension, tuple) and isinstance(known, tuple) and known != unit.dimension:
         raise entry.refuse(

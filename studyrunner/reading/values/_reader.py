@@ -2,8 +2,9 @@
 
 import math
 import unicodedata
-from collections.abc import Callable, Collection
-from typing import Any
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,19 @@ from studyrunner.spec.quantities import (
     tidy,
 )
 
+_Found = TypeVar("_Found")
+
+
+class Refused(Exception):
+    """Ends the reading of one entry, whose fault has been reported."""
+
+
+def required(value: _Found | None) -> _Found:
+    """What a Reader gave, for an entry that cannot be read on without it."""
+    if value is None:
+        raise Refused
+    return value
+
 
 class Reader:
     """Reads the text, numbers, lists and mappings of a document, and the files that it names."""
@@ -40,6 +54,19 @@ class Reader:
         self.warn = document.warn
         self.names: set[str] = set()
         self.look_up: Callable[[str], Quantity] = self.unknown_name
+
+    def refuse(self, path: KeyPath, message: str) -> Refused:
+        self.error(path, message)
+        return Refused()
+
+    @contextmanager
+    def in_file(self) -> Iterator[None]:
+        """Report the faults that a table raises, and refuse the entry that reads it."""
+        try:
+            yield
+        except InputError as error:
+            self.document.errors += error.faults
+            raise Refused from None
 
     def unknown_name(self, name: str) -> Quantity:
         close = nearest(name, self.names)
@@ -235,28 +262,17 @@ def _key_advice(key: str, keys: list[str]) -> str:
     return f"use one of: {', '.join(keys)}"
 
 
-def chosen_rows(reader: Reader, file: TableFile, raw: Any, path: KeyPath) -> TableFile | None:
-    """The rows that meet every condition in `raw`, or None once a fault has been reported."""
-    conditions = reader.mapping(raw, path)
-    if conditions is None:
-        return None
+def chosen_rows(reader: Reader, file: TableFile, raw: Any, path: KeyPath) -> TableFile:
+    """The rows that meet every condition in `raw`. Raises Refused."""
+    conditions = required(reader.mapping(raw, path))
     among = ""
     # Values go first, so that a range reads only the numbers of the rows that they leave.
     for key in sorted(conditions, key=lambda key: isinstance(conditions[key], dict)):
         place = (*path, key)
-        name = reader.column(_in_any_case(key, file), place, file)
-        if name is None:
-            return None
-        try:
-            if isinstance(conditions[key], dict):
-                kept = _in_range(reader, file, name, conditions[key], place, among)
-            else:
-                kept = _equal(reader, file, name, conditions[key], place, among)
-        except InputError as error:
-            reader.document.errors += error.faults
-            return None
-        if kept is None:
-            return None
+        name = required(reader.column(_in_any_case(key, file), place, file))
+        meeting = _in_range if isinstance(conditions[key], dict) else _equal
+        with reader.in_file():
+            kept = meeting(reader, file, name, conditions[key], place, among)
         file = file.rows(np.flatnonzero(kept).tolist())
         among = " that the other conditions leave"
     return file
@@ -274,19 +290,19 @@ def _folded(text: str) -> str:
 
 def _equal(
     reader: Reader, file: TableFile, name: str | int, raw: Any, path: KeyPath, among: str
-) -> NDArray[np.bool_] | None:
+) -> NDArray[np.bool_]:
     """Text is compared in any letter case, and a number by its value in the column's own unit."""
     places = {path: raw}
     if isinstance(raw, list):
-        places = {(*path, i): item for i, item in enumerate(reader.sequence(raw, path, 1, 1000) or [])}
+        places = {
+            (*path, i): item for i, item in enumerate(required(reader.sequence(raw, path, 1, 1000) or None))
+        }
     cells = file.table.text(name)
     folded = np.array([_folded(cell) for cell in cells], dtype=object)
     kept = np.zeros(len(cells), dtype=bool)
     unmatched = []
     for place, item in places.items():
-        text = reader.name(item, place)
-        if text is None:
-            return None
+        text = required(reader.name(item, place))
         matches = folded == _folded(text)
         # A name such as 1.10 is not 1.1, so the value counts only where the text finds nothing.
         if not matches.any() or (type(item) in (int, float) and file.table.unit(name)):
@@ -299,11 +315,10 @@ def _equal(
         shown = (cell if math.isnan(v) else f"{v:.12g}" for cell, v in zip(cells, values, strict=True))
         there = listed(dict.fromkeys(repr(cell[:80]) for cell in shown), 25)
         message = f"no row of {file.file}{among} has {listed(unmatched)}; there are {there}"
-        if kept.any():
-            reader.warn(path, message, code="where_unmatched")
-        else:
-            reader.error(path, message)
-    return kept if kept.any() else None
+        if not kept.any():
+            raise reader.refuse(path, message)
+        reader.warn(path, message, code="where_unmatched")
+    return kept
 
 
 def _number(text: str) -> float:
@@ -315,28 +330,24 @@ def _number(text: str) -> float:
 
 def _in_range(
     reader: Reader, file: TableFile, name: str | int, raw: dict[str, Any], path: KeyPath, among: str
-) -> NDArray[np.bool_] | None:
+) -> NDArray[np.bool_]:
     """From ≤ x < to. A bare bound is in the base unit, as everywhere in a study."""
     if reader.mapping(raw, path, ("from", "to")) != raw:
-        return None
+        raise Refused
     if not raw:
-        reader.error(path, "the range is empty; give `from`, `to` or both")
-        return None
+        raise reader.refuse(path, "the range is empty; give `from`, `to` or both")
     values, unit = file.column(name, blanks=True)
     base = base_unit(unit.dimension) if isinstance(unit.dimension, tuple) else ""
     bounds = {"from": -math.inf, "to": math.inf}
     for key in raw:
-        bound = reader.fixed(raw[key], (*path, key))
-        if bound is None:
-            return None
+        bound = required(reader.fixed(raw[key], (*path, key)))
         assert isinstance(bound.value, float)
         bounds[key] = tidy(bound.value)
         if not isinstance(unit.dimension, tuple):
             continue
         if isinstance(bound.dimension, tuple) and bound.dimension != unit.dimension:
             kinds = f"this is {kind_of(bound.dimension)}, but the column is {kind_of(unit.dimension)}"
-            reader.error((*path, key), f"{kinds}; check the units")
-            return None
+            raise reader.refuse((*path, key), f"{kinds}; check the units")
         if bound.dimension == "bare" and bound.value and unit.value != 1:
             message = f"{bound.value:g} has no unit, so it is read as {base or 'a plain fraction'}"
             reader.warn((*path, key), f"{message}, not {unit.typed_unit}; give it a unit", code="bare_number")
@@ -346,8 +357,7 @@ def _in_range(
         there = "the column holds no numbers"
         if known.size:
             there = f"the values lie from {known.min():g} to {known.max():g} {base}".strip()
-        reader.error(path, f"no row of {file.file}{among} lies in this range; {there}")
-        return None
+        raise reader.refuse(path, f"no row of {file.file}{among} lies in this range; {there}")
     if known.size < values.size:
         message = f"{values.size - known.size:,} of the {values.size:,} rows{among} have no number here"
         reader.warn(path, f"{message}, and are left out; fill them in", code="where_blank")

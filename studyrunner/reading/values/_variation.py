@@ -9,8 +9,8 @@ import numpy as np
 from solvers.core import Array, Count, KeyPath, Word
 from studyrunner import _caps
 from studyrunner._words import counted
-from studyrunner.reading.values._entry import POSITIVE_FAMILIES, Entry, Refused, fitted_moments
-from studyrunner.reading.values._reader import Reader
+from studyrunner.reading.values._entry import POSITIVE_FAMILIES, Entry, fitted_moments
+from studyrunner.reading.values._reader import Reader, Refused, required
 from studyrunner.spec.quantities import (
     BY_MOMENTS,
     Choice,
@@ -85,16 +85,14 @@ def _sweep(entry: Entry) -> Array:
 
 
 def _distribution(entry: Entry) -> Distribution:
-    family = entry.reader.word(entry.raw["distribution"], _FAMILY, (*entry.path, "distribution"))
-    if family is None:
-        raise Refused
+    family = required(entry.reader.word(entry.raw["distribution"], _FAMILY, (*entry.path, "distribution")))
     keys = DISTRIBUTION_KEYS[family]
-    required = [key for key in keys if key != "weights"]
+    needed = [key for key in keys if key != "weights"]
     if "mean" in keys:
-        required = ["data"] if "data" in entry.raw else ["mean"]
+        needed = ["data"] if "data" in entry.raw else ["mean"]
         if family == "beta":
-            required += ["min", "max"]
-    entry.reader.mapping(entry.raw, entry.path, ("distribution", *keys), required)
+            needed += ["min", "max"]
+    entry.reader.mapping(entry.raw, entry.path, ("distribution", *keys), needed)
     entry.stop_if_faulty()
     if family == "choice":
         return _choice(entry)
