@@ -10,8 +10,8 @@ from report.studies import FORMULA
 
 from studyrunner import InputError
 from studyrunner.cli import _report
-from studyrunner.report.export import _export, _workbook
-from studyrunner.report.export._export import export
+from studyrunner.report import export as _export
+from studyrunner.report.export import export
 
 SHEETS = ["summary", "sensitivity", "reliability", "design_points", "points", "samples", "warnings"]
 
@@ -78,16 +78,16 @@ def test_no_text_in_a_csv_file_starts_as_a_formula(results_of, tmp_path):
 
 
 def test_what_a_sheet_cannot_hold_is_left_out_whole_and_said(results_of, tmp_path, monkeypatch):
-    monkeypatch.setattr(_workbook, "ROWS", 256)  # the header takes one
+    monkeypatch.setattr(_export, "_ROWS", 256)  # the header takes one
     with pytest.warns(UserWarning, match="leaves out the table samples: it has 256 rows"):
         tables = read_back(results_of("plain"), tmp_path / "out.xlsx")
     assert list(tables["samples"]) == ["left out"] and list(tables["warnings"].kind)[:1] == ["left out"]
-    monkeypatch.setattr(_workbook, "ROWS", 257)
+    monkeypatch.setattr(_export, "_ROWS", 257)
     assert len(read_back(results_of("plain"), tmp_path / "out.xlsx")["samples"]) == 256
 
 
 def test_lists_too_wide_for_a_sheet_leave_the_other_columns(results_of, tmp_path, monkeypatch):
-    monkeypatch.setattr(_workbook, "COLUMNS", 20)
+    monkeypatch.setattr(_export, "_COLUMNS", 20)
     with pytest.warns(UserWarning, match="list outputs"):
         samples = read_back(results_of("tank"), tmp_path / "out.xlsx")["samples"]
     assert "tank__settlement [mm]" in samples and "tank__profile__0 [mm]" not in samples

@@ -1,8 +1,0 @@
-"""The results as a workbook or as CSV files.
-
-What this package offers is listed in `__init__.pyi`, and is imported on first use.
-"""
-
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
