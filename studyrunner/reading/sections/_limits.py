@@ -4,9 +4,9 @@ A limit's `at` and `between` pick entries of a list output by their point, time 
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from studyrunner import _caps
 from studyrunner._words import listed, shown, suggestion
 from studyrunner.models import Bound, Limit, Model, Varying, default_limit_name
 from studyrunner.reading.sections._section import FIXED, Draft, Schema, list_schema, object_schema
-from studyrunner.reading.values import Reader, Refused, required
+from studyrunner.reading.values import Reader, Refused, required, unless_refused
 from studyrunner.spec import AXIS_UNITS
 from studyrunner.spec.quantities import parse_unit
 
@@ -29,7 +29,6 @@ _LARGEST_BETA = 30  # A larger one has a probability that underflows.
 _RELATIVE_TOLERANCE = 5e-6
 _MOST_LISTED = 50
 
-_Found = TypeVar("_Found")
 _Entry = tuple[int, str]  # its position in the list, and its name in a sentence
 
 
@@ -67,25 +66,17 @@ def _read_limit(draft: Draft, item: Any, path: KeyPath) -> list[tuple[Model, Lim
     words = {key: reader.name(item[key], (*path, key)) for key in ("model", "name") if key in item}
     target = None
     if "target" in item:
-        target = _target(reader, item["target"], (*path, "target"))
+        target = unless_refused(_target, reader, item["target"], (*path, "target"))
     if None in words.values():
         return []
     found = []
     for model in _models_for(draft, parts, words.get("model"), path):
-        bounds = [_unless_refused(_bound, reader, model, part) for part in parts]
+        bounds = [unless_refused(_bound, reader, model, part) for part in parts]
         sound = tuple(bound for bound in bounds if bound)
         if len(sound) == len(parts):
             name = words.get("name") or default_limit_name(sound, _units(model) or {})
             found.append((model, Limit(name, sound, target)))
     return found
-
-
-def _unless_refused(read: Callable[..., _Found], *arguments: Any) -> _Found | None:
-    """So that the faults of what follows are reported too."""
-    try:
-        return read(*arguments)
-    except Refused:
-        return None
 
 
 def _typed_parts(reader: Reader, item: Any, path: KeyPath) -> list[_TypedPart]:
@@ -119,23 +110,22 @@ def _typed_part(reader: Reader, item: Any, path: KeyPath, keys: tuple[str, ...])
     return _TypedPart(given, path, output, sides[0], has_unit=isinstance(quantity.dimension, tuple))
 
 
-def _target(reader: Reader, raw: Any, path: KeyPath) -> float | None:
+def _target(reader: Reader, raw: Any, path: KeyPath) -> float:
     """The largest probability that is accepted, given as itself or as a reliability index."""
     if isinstance(raw, dict):
         given = reader.mapping(raw, path, ["beta"], ["beta"]) or {}
-        if "beta" not in given or (beta := reader.constant(given["beta"], (*path, "beta"), "")) is None:
-            return None
+        if "beta" not in given:
+            raise Refused
+        beta = required(reader.constant(given["beta"], (*path, "beta"), ""))
         if not 0 <= beta <= _LARGEST_BETA:
-            reader.error((*path, "beta"), f"found {beta:g}; give a reliability index, such as 1.5 or 3.8")
-            return None
+            raise reader.refuse(
+                (*path, "beta"), f"found {beta:g}; give a reliability index, such as 1.5 or 3.8"
+            )
         return math.erfc(beta / math.sqrt(2)) / 2
-    probability = reader.constant(raw, path, "")
-    if probability is None:
-        return None
+    probability = required(reader.constant(raw, path, ""))
     if not 0 < probability < 1:
         advice = "give the probability of exceedance that is accepted, as `5 %`, or as `{beta: 1.5}`"
-        reader.error(path, f"found {shown(raw)}; {advice}")
-        return None
+        raise reader.refuse(path, f"found {shown(raw)}; {advice}")
     if probability > 0.5:
         message = (
             f"this accepts that the limit is exceeded {100 * probability:g} % of the time; "
@@ -273,7 +263,7 @@ def _read_entries(
 
 def _pair(reader: Reader, model: Model, output: str, raw: Any, path: KeyPath) -> tuple[tuple[int, ...], str]:
     ends = required(reader.sequence(raw, path, 2, 2))
-    found = [_unless_refused(_entry, reader, model, output, end, (*path, i)) for i, end in enumerate(ends)]
+    found = [unless_refused(_entry, reader, model, output, end, (*path, i)) for i, end in enumerate(ends)]
     first, second = map(required, found)
     if first[0] == second[0]:
         raise reader.refuse(

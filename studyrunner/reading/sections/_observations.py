@@ -24,7 +24,7 @@ from studyrunner.reading.sections._section import (
     one_or_list,
     texts_in,
 )
-from studyrunner.reading.values import Reader, Refused
+from studyrunner.reading.values import Reader, Refused, required, unless_refused
 from studyrunner.spec import DEFAULT_PARTICLES, Observations, Series, central, complete
 
 _KEYS: dict[str, Schema] = {
@@ -60,7 +60,7 @@ def read_observations(draft: Draft) -> None:
             reader.rejects(path, f"'{name}' is a column of the updated samples; rename this parameter")
     before = draft.value_reader.troubles()
     with parameters.reading_for("observations"):
-        entries = [_entry(draft, item, (*_PATH, i)) for i, item in enumerate(items)]
+        entries = [unless_refused(_entry, draft, item, (*_PATH, i)) for i, item in enumerate(items)]
     if None in entries or draft.value_reader.troubles() > before:
         return
     series = _joined([entry for entry in entries if entry], items)
@@ -73,49 +73,42 @@ def read_observations(draft: Draft) -> None:
         _require_uncertainty(draft, draft.parts["observations"])
 
 
-def _entry(draft: Draft, item: Any, path: KeyPath) -> Series | None:
+def _entry(draft: Draft, item: Any, path: KeyPath) -> Series:
     reader = draft.reader
-    raw = reader.mapping(item, path, _KEYS, _REQUIRED)
-    if raw is None or raw != item or not raw.keys() >= set(_REQUIRED):
-        return None
+    raw = required(reader.mapping(item, path, _KEYS, _REQUIRED))
+    if raw != item or not raw.keys() >= set(_REQUIRED):
+        raise Refused
     output = reader.name(raw["output"], (*path, "output"))
     models = _named_models(reader, draft.parts["models"], raw["model"], (*path, "model"))
     if output is None or not models:
-        return None
+        raise Refused
     observable = _observable(reader, models, output, (*path, "output"))
-    if observable is None:
-        return None
     names = tuple(model.name for model in models)
-    try:
-        return ReadingsEntry(draft.value_reader, raw, path, names, output, observable).series()
-    except Refused:
-        return None
+    return ReadingsEntry(draft.value_reader, raw, path, names, output, observable).series()
 
 
 def _named_models(reader: Reader, models: Iterable[Model], raw: Any, path: KeyPath) -> list[Model]:
     typed = reader.sequence(raw, path) if isinstance(raw, list) else [raw]
     names = [reader.name(each, path) for each in typed or []]
     known = dict.fromkeys(name for model in models for name in (model.entry, model.name))
-    for name in names:
+    for name in map(required, names):
         if name not in known:
-            if name is not None:
-                reader.error(path, f"there is no model '{name}'; {suggestion(name, known)}")
-            return []
+            raise reader.refuse(path, f"there is no model '{name}'; {suggestion(name, known)}")
     return [model for model in models if model.name in names or model.entry in names]
 
 
-def _observable(reader: Reader, models: list[Model], output: str, path: KeyPath) -> Observable | None:
+def _observable(reader: Reader, models: list[Model], output: str, path: KeyPath) -> Observable:
     found = set()
     for model in models:
         known = model.observables
         if known is not None and output not in known:
-            reader.error(path, f"'{model.name}' gives no '{output}'; {suggestion(output, known)}")
-            return None
+            raise reader.refuse(path, f"'{model.name}' gives no '{output}'; {suggestion(output, known)}")
         found.add(Observable(None, None) if known is None else known[output])
     if len(found) > 1:
         names = listed(model.name for model in models)
-        reader.error(path, f"{names} do not give '{output}' in the same unit and form; name only one of them")
-        return None
+        raise reader.refuse(
+            path, f"{names} do not give '{output}' in the same unit and form; name only one of them"
+        )
     return found.pop()
 
 

@@ -39,7 +39,6 @@ class Parameters:
         self.swept: dict[str, Array] = {}
         self.tabled: dict[str, Array] = {}
         self.fixed: dict[str, float | Expression] = {}
-        self.read: set[str] = set()
         # For each parameter, the inputs that are that parameter and nothing more, with their units.
         self.uses: dict[str, dict[str, str | None]] = {}
         self._declared = declared
@@ -120,7 +119,6 @@ class Parameters:
             found = more
 
     def _mark_read(self, name: str) -> None:
-        self.read.add(name)
         reader = ("parameters", self._open[-1]) if self._open else self._section
         self._readers.setdefault(name, set()).add(reader)
 
@@ -132,7 +130,7 @@ class Parameters:
         for name, path in self.paths.items():
             if name in self.tabled and name not in read_by_models:
                 self.reader.warn(path, f"nothing reads the table's column '{name}'", code="unused_column")
-            elif name not in self.read:
+            elif name not in self._readers:
                 self.reader.warn(
                     path, f"nothing reads '{name}'; use it in a field, or remove it", code="unused_parameter"
                 )

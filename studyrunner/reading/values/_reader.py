@@ -43,6 +43,14 @@ def required(value: _Found | None) -> _Found:
     return value
 
 
+def unless_refused(read: Callable[..., _Found], *arguments: Any) -> _Found | None:
+    """None for a refused entry, so that the faults of what follows are reported too."""
+    try:
+        return read(*arguments)
+    except Refused:
+        return None
+
+
 class Reader:
     """Reads the text, numbers, lists and mappings of a document, and the files that it names."""
 
