@@ -1,26 +1,40 @@
 from ._built_in import BY_SOIL_CLASS, BuiltInModel
 from ._calls import Cancelled, EvaluationState, FailureLog, History, Moved, Supervision
 from ._command import PLACEHOLDER, Command
-from ._fit import (
+from ._isolated_process import close_isolated_processes, isolated_processes_ready, keep_isolated_processes_of
+from ._limit import Bound, Limit, default_limit_name
+from ._model import (
+    PLAN,
+    POSITION,
+    TIME,
+    Model,
+    NotObservable,
+    Observable,
+    ObservationOperator,
+    Values,
+    Varying,
+    substitute,
+)
+from ._processes import one_thread_environment, python_command, restoring_the_process
+from ._python import Function, digest, parse_python
+from ._runs import Layout, ModelOutput, Outputs, Runs, joined_runs, name_fault, output_name_fault
+from ._surrogate import (
     CHAOS,
+    FEWEST_RUNS,
     GAUSSIAN_PROCESS,
+    MOST_RUNS,
     Axis,
     Expansion,
     Fit,
+    FittedModel,
     OutputFit,
+    RunTable,
+    SurrogateModel,
+    TableModel,
     chaos_terms,
     coordinates_of,
     matern,
 )
-from ._inputs import Values, Varying, substitute
-from ._isolated_process import close_isolated_processes, isolated_processes_ready, keep_isolated_processes_of
-from ._limit import Bound, Limit, default_limit_name
-from ._model import Model
-from ._processes import one_thread_environment, python_command, restoring_the_process
-from ._python import Function, digest, parse_python
-from ._readings import PLAN, POSITION, TIME, NotObservable, Observable, ObservationOperator
-from ._runs import Layout, ModelOutput, Outputs, Runs, joined_runs, name_fault, output_name_fault
-from ._surrogate import FEWEST_RUNS, MOST_RUNS, FittedModel, RunTable, SurrogateModel, TableModel
 from ._user_model import FACTORED_OUTPUTS, MODEL_FACTOR, CommandModel, PythonModel
 
 __all__ = [

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from solvers.core import (
     AnyField,
     Array,
+    Failure,
     KeyPath,
     ListOf,
     Method,
@@ -17,22 +18,25 @@ from solvers.core import (
     Trial,
     Variant,
     declare_ground,
+    value_at,
 )
 from solvers.methods import METHODS
 from studyrunner._faults import Doubt
 from studyrunner._words import supplied_text, with_unit
 from studyrunner.models._calls import Supervision
-from studyrunner.models._inputs import Values, Varying, substitute
-from studyrunner.models._limit_checks import limit_doubts
-from studyrunner.models._model import Description, Model, TrialFailure
-from studyrunner.models._readings import (
+from studyrunner.models._limit import limit_doubts
+from studyrunner.models._model import (
+    TIME,
+    Description,
+    Model,
     NotObservable,
     Observable,
     ObservationOperator,
+    Values,
+    Varying,
     entries_at,
-    histories,
-    inputs_at_readings,
     observable_of,
+    substitute,
 )
 from studyrunner.models._runs import ModelOutput, Outputs, Runs
 
@@ -42,8 +46,14 @@ BY_SOIL_CLASS = "the soil class in each combination"
 
 @dataclass(frozen=True, kw_only=True)
 class BuiltInModel(Model):
-    """A settlement method of `solvers`, which declares its inputs and outputs."""
+    """A settlement method of `solvers`, which declares its inputs and outputs.
 
+    Reading a study puts it `on_ground`, asks for its `faults` and makes it ready `with_outputs`. For these,
+    `centre` has each parameter's central value.
+    """
+
+    # Its `corrections`, unless it is read as the release with those faults did.
+    corrected: tuple[str, ...] = ()
     # The study's ground, where the method does not read it. Only the cautions look at it.
     unread_ground: Mapping[str, Any] | None = None
 
@@ -84,7 +94,8 @@ class BuiltInModel(Model):
     def uses_ground(self) -> bool:
         return self._solver.uses_ground
 
-    def on_ground(self, ground: Mapping[str, Any] | None, centre: Values) -> Model:
+    def on_ground(self, ground: Mapping[str, Any] | None, centre: Values) -> Self:
+        """The model with the study's ground, and the defaults that it takes from there."""
         inputs = dict(self.inputs)
         if self.uses_ground:
             inputs["ground"] = ground
@@ -92,20 +103,21 @@ class BuiltInModel(Model):
         inputs = substitute(inputs, lambda leaf: leaf)
         supplied = self._solver.supplied(_at_centre(inputs, centre))
         for each in supplied:
-            _holder(inputs, each.path)[each.path[-1]] = each.value
+            _put(inputs, each.path, each.value)
         unread_ground = None if self.uses_ground else ground
         return replace(self, inputs=inputs, supplied=tuple(supplied), unread_ground=unread_ground)
 
     def faults(self, centre: Values) -> list[Remark]:
+        """What is wrong whatever the samples. The paths lead into `inputs`."""
         return self._solver.faults(_at_centre(self.inputs, centre))
 
-    def with_outputs(self, centre: Values) -> Model:
+    def with_outputs(self, centre: Values) -> Self:
+        """The model ready to run, with its `outputs`. It has no faults."""
         central_inputs = _at_centre(self.inputs, centre)
         inputs = substitute(self.inputs, lambda leaf: leaf)
         # What the method ignores is held still, so that the model is not rerun for it.
         for path in self._solver.unread(central_inputs):
-            holder = _holder(inputs, path)
-            holder[path[-1]] = _at_centre(holder[path[-1]], centre)
+            _put(inputs, path, _at_centre(value_at(inputs, path), centre))
         outputs = {}
         for name, axes in self._solver.layout(central_inputs).items():
             unit = self._solver.outputs[name].unit
@@ -132,18 +144,21 @@ class BuiltInModel(Model):
         return Trial(self._solver.for_trials, samples, [each.path for each in self.supplied], limited)
 
     def corrections(self, values: Values) -> list[str]:
+        """What release 982b04e got wrong in some of these rows."""
         return self._solver.corrections(self.inputs_at(values))
 
     def class_values(self, values: Values) -> dict[KeyPath, Any]:
+        """What soil classes would supply in each of these rows, by the paths in `supplied`."""
         inputs = self.inputs_at(values)
         for each in self.supplied:
-            del _holder(inputs, each.path)[each.path[-1]]
+            del value_at(inputs, each.path[:-1])[each.path[-1]]
         with np.errstate(all="ignore"):
             return {each.path: each.value for each in self._solver.supplied(inputs)}
 
-    def with_class_value(self, path: KeyPath, leaf: Varying) -> Model:
+    def with_class_value(self, path: KeyPath, leaf: Varying) -> Self:
+        """The model with a supplied value that differs between the combinations of a sweep."""
         inputs = substitute(self.inputs, lambda leaf: leaf)
-        _holder(inputs, path)[path[-1]] = leaf
+        _put(inputs, path, leaf)
         supplied = [
             replace(each, reason=f"{each.reason}, in the first combination; others differ")
             if each.path == path
@@ -154,28 +169,27 @@ class BuiltInModel(Model):
 
     def _class_leaves(self) -> dict[KeyPath, Varying]:
         """The supplied values that differ between the combinations of a sweep."""
-        values = {each.path: _holder(self.inputs, each.path)[each.path[-1]] for each in self.supplied}
+        values = {each.path: value_at(self.inputs, each.path) for each in self.supplied}
         return {path: value for path, value in values.items() if isinstance(value, Varying)}
 
     def identity(self) -> dict[str, Any]:
         identity = substitute(super().identity(), lambda leaf: leaf)
         for path in self._class_leaves():
-            _holder(identity, path)[path[-1]] = f"from {BY_SOIL_CLASS}"
+            _put(identity, path, f"from {BY_SOIL_CLASS}")
         return {**identity, **{f"this version's correction of {what}": True for what in self.corrected}}
 
-    def trial_failures(self, values: Values, size: int) -> list[TrialFailure]:
-        failures = self._solver.for_trials.run(self.inputs_at(values), size).failures
-        return [TrialFailure(failure.reason, failure.path, failure.rows) for failure in failures]
+    def trial_failures(self, values: Values, size: int) -> list[Failure]:
+        return self._solver.for_trials.run(self.inputs_at(values), size).failures
 
     @property
     def observables(self) -> Mapping[str, Observable]:
         own = {name: observable_of(output) for name, output in (self.outputs or {}).items()}
-        return own | histories(self._solver)
+        return own | _histories(self._solver)
 
     def at_readings(
         self, output: str, places: Array, ground: Mapping[str, Any] | None, centre: Values
     ) -> ObservationOperator:
-        inputs = inputs_at_readings(self._solver, self.inputs, output, places)
+        inputs = _inputs_at_readings(self._solver, self.inputs, output, places)
         if inputs is None:
             return super().at_readings(output, places, ground, centre)
         # The ground is taken anew, since what the model itself ignores has been held still.
@@ -202,11 +216,35 @@ def _at_centre(inputs: Any, centre: Values) -> Any:
     return substitute(inputs, lambda leaf: float(leaf(centre)))
 
 
-def _holder(inputs: Any, path: KeyPath) -> Any:
-    """The mapping or list in which the last key of `path` lies."""
-    for key in path[:-1]:
-        inputs = inputs[key]
-    return inputs
+def _put(inputs: Any, path: KeyPath, value: Any) -> None:
+    value_at(inputs, path[:-1])[path[-1]] = value
+
+
+def _histories(method: Method) -> dict[str, Observable]:
+    """The outputs that a method gives once it has `times`, whether or not the study's model has any."""
+    if "times" not in method.inputs:
+        return {}
+    return {
+        name: Observable(each.unit, TIME) for name, each in method.outputs.items() if each.along == "time"
+    }
+
+
+def _inputs_at_readings(
+    method: Method, inputs: Mapping[str, Any], output: str, places: Array
+) -> dict[str, Any] | None:
+    """The inputs with the readings' points or times for the model's own, or None if it takes neither."""
+    along = method.outputs[output].along
+    if along == "point" and "points" in method.inputs:
+        return {**inputs, "points": np.unique(places, axis=0).tolist()}
+    if along != "time" or "times" not in method.inputs:
+        return None
+    times = np.unique(places).tolist()
+    # The model's own end is kept, since some histories follow the point that settles most by then.
+    end = inputs.get("times", [inputs.get("time")])[-1]
+    if isinstance(end, float) and end > times[-1] * (1 + 1e-9):
+        times.append(end)
+    kept = {key: value for key, value in inputs.items() if key not in ("time", "handover")}
+    return {**kept, "times": times}
 
 
 def _supplied(model: Model) -> list[str]:

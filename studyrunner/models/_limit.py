@@ -1,14 +1,27 @@
-"""A limit on what a model gives."""
+"""A limit on what a model gives, and warnings of those that a built-in method cannot exceed, or hardly."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solvers.core import Array, Mask
-from studyrunner._faults import Fault
+from solvers.core import Array, Mask, PlanPoints, Trial, map_arrays
+from studyrunner._faults import Doubt, Fault
 from studyrunner._words import suggestion, threshold_text
 from studyrunner.models._runs import Outputs
+
+# These are taken at the point that settles most, which is the one that rises least.
+_AT_THE_LOWEST_POINT = ("settlement", "immediate", "primary", "history")
+# The inputs that describe the soil.
+_SOIL = ("ground", "modulus")
+_SAMPLES = 48
+# Soil that varied between two points would scatter their difference. That matters where the scatter is this
+# share of the difference that is modelled: under separate footings, and under one load.
+_NOTABLE_BETWEEN_FOOTINGS = 0.25
+_NOTABLE = 0.7
+# A limit that lies this many standard deviations further is safe all the same.
+_OUT_OF_REACH = 5.0
+_SAME_PLACE = 0.5  # m
 
 
 @dataclass(frozen=True)
@@ -133,3 +146,95 @@ class Limit:
     def identity(self) -> str:
         """Its part of the study's fingerprint, which results folders hold."""
         return " or ".join(part.identity() for part in self.parts)
+
+
+def limit_doubts(trial: Trial, limits: tuple[Limit, ...]) -> Iterator[Doubt]:
+    """Yield a warning for each limit whose probability would mislead."""
+    if "points" not in trial.method.inputs:
+        return
+    for limit in limits:
+        for bound in limit.parts:
+            for code, message in (*_blind_to_heave(trial, bound), *_uniform_soil(trial, bound)):
+                yield replace(bound.place, message=message).as_doubt(
+                    code, limit=limit.name, output=bound.output
+                )
+
+
+def _blind_to_heave(trial: Trial, bound: Bound) -> Iterator[tuple[str, str]]:
+    if bound.output not in (*_AT_THE_LOWEST_POINT, "profile"):
+        return
+    is_on_rise = bound.side == "min" and bound.threshold < 0 and len(bound.entries) < 2
+    if "heave" not in trial.found:
+        if is_on_rise:
+            message = f"{trial.method.name} knows no heave, so this limit is never exceeded"
+            yield "limit_misses_heave", f"{message}: use a method that gives `heave`, and limit that"
+        return
+    rise = trial.found["heave"]
+    advice = f"for the rise, write `{{output: heave, max: {abs(bound.threshold):g} mm}}`"
+    if is_on_rise and bound.output != "profile" and len(trial.found["profile"]) > 1:
+        message = (
+            f"{bound.output} is taken at the point that rises least, so this limit is exceeded only if "
+            f"every point rises that far. At the means the ground rises up to {rise:.3g} mm"
+        )
+        yield "limit_misses_heave", f"{message}: {advice}"
+    is_on_settling = bound.output == "settlement" and bound.side == "max"
+    if is_on_settling and "heave" not in trial.limited and rise > bound.threshold > trial.found["settlement"]:
+        message = f"at the means the ground rises {rise:.3g} mm, which a limit on settlement does not see"
+        yield "limit_misses_heave", f"{message}: {advice}"
+
+
+def _uniform_soil(trial: Trial, bound: Bound) -> Iterator[tuple[str, str]]:
+    is_between_points = bound.output == "profile" and len(bound.entries) == 2
+    if bound.side != "max" or not (is_between_points or bound.output in ("differential", "slope")):
+        return
+    if trial.method.fields_read(trial.typical):
+        return
+    points = PlanPoints(trial.typical)
+    places = np.hstack([points.x, points.y])
+    footings = _points_at_footings(trial, places)
+    profile = trial.found["profile"]
+    chosen = list(bound.entries) or footings or list(range(len(places)))
+    chosen.sort(key=lambda point: profile[point])
+    pair = [chosen[0], chosen[-1]]
+    modelled = profile[pair[1]] - profile[pair[0]]
+    notable = _NOTABLE_BETWEEN_FOOTINGS if set(pair) <= set(footings) else _NOTABLE
+    # Even soil with a coefficient of variation of 1 would scatter the difference by no more than this.
+    if np.sqrt(2 * abs(profile[pair[0]] * profile[pair[1]])) < notable * modelled:
+        return
+    scatter = _scatter_of_independent_soil(trial, places[pair])
+    threshold = bound.threshold
+    if bound.output == "slope":
+        threshold *= 1000 * np.linalg.norm(places[pair[1]] - places[pair[0]])
+    if scatter > notable * modelled and modelled + _OUT_OF_REACH * scatter > threshold:
+        first, second = (f"[{x:.4g}, {y:.4g}]" for x, y in places[pair])
+        yield (
+            "no_lateral_variation",
+            f"no lateral variation of the soil is modelled: each sample has the same soil under {first} and "
+            f"{second}, which settle {modelled:.3g} mm apart at the means. Independent soil would "
+            f"scatter that by about ±{scatter:.2g} mm more, so this probability may be far too low: let the "
+            "soil vary in plan with `fields`",
+        )
+
+
+def _points_at_footings(trial: Trial, places: np.ndarray) -> list[int]:
+    """The points at the centres of separate loads, if there are several."""
+    if "loads" not in trial.method.inputs:
+        return []
+    found = set()
+    for centre in trial.method.centres(trial.typical):
+        distances = np.linalg.norm(places - np.array(centre, dtype=float), axis=1)
+        if distances.min() < _SAME_PLACE:
+            found.add(int(distances.argmin()))
+    return sorted(found) if len(found) > 1 else []
+
+
+def _scatter_of_independent_soil(trial: Trial, pair: np.ndarray) -> float:
+    """The standard deviation in mm that independent soil would add to the difference between two points."""
+    soil = {key: trial.samples[key] for key in _SOIL if key in trial.samples}
+    inputs = {**trial.typical, **map_arrays(soil, lambda array: array[:_SAMPLES]), "points": pair.tolist()}
+    profiles = trial.method.run(inputs, _SAMPLES).outputs["profile"]
+    profiles = profiles[np.isfinite(profiles).all(axis=1)]
+    if len(profiles) < 2 or not np.ptp(profiles, axis=0).any():
+        return 0.0
+    # The variance of a difference is less by twice the covariance, which independent soil does not have.
+    return float(np.sqrt(max(2 * np.cov(profiles.T)[0, 1], 0.0)))

@@ -1,22 +1,121 @@
-"""What every kind of model offers. Other packages use this alone, and never ask for the kind."""
+"""What every kind of model offers: its inputs, its runs, and where its outputs can be read.
+
+Other packages use this alone, and never ask for the kind. A model's inputs are nested plain data, some of
+whose leaves vary with the parameters.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from solvers.core import AnyField, Array, KeyPath, Mask, Remark, Supplied
+from solvers.core import AnyField, Array, Failure, Mask, Remark, Supplied
 from studyrunner._faults import Doubt, Fault
+from studyrunner._words import listed
 from studyrunner.models._calls import Supervision
-from studyrunner.models._inputs import Values, Varying, substitute, varying_leaves
 from studyrunner.models._limit import Limit
-from studyrunner.models._readings import Observable, ObservationOperator, entries_at, observable_of
 from studyrunner.models._runs import ModelOutput, Outputs, Runs
 
 if TYPE_CHECKING:
     from studyrunner.models._surrogate import SurrogateModel
+
+# Each parameter's value in base units: one number, or an array with one for each row.
+Values = Mapping[str, Any]
+
+PLAN = ("x", "y")
+TIME = ("time",)
+POSITION = ("point",)  # in a list whose entries mean nothing to us, counted from 0
+_AXES = {*PLAN, *TIME, "depth", "stage"}
+
+
+class Varying(ABC):
+    """An input that is computed from the parameters named in `reads`."""
+
+    reads: frozenset[str]
+
+    @abstractmethod
+    def __call__(self, values: Values) -> Any:
+        """The input's value in base units, for one row or for many."""
+
+
+def substitute(inputs: Any, value_of: Callable[[Varying], Any]) -> Any:
+    """A copy of `inputs` in which each varying leaf is replaced by `value_of(leaf)`."""
+    if type(inputs) is float:  # Most leaves are, and asking an abstract class is slow.
+        return inputs
+    if isinstance(inputs, Varying):
+        return value_of(inputs)
+    if isinstance(inputs, dict):
+        return {key: substitute(value, value_of) for key, value in inputs.items()}
+    if isinstance(inputs, list):
+        return [substitute(item, value_of) for item in inputs]
+    return inputs
+
+
+def varying_leaves(inputs: Any) -> Iterator[Varying]:
+    if isinstance(inputs, Varying):
+        yield inputs
+    elif isinstance(inputs, dict):
+        yield from varying_leaves(list(inputs.values()))
+    elif isinstance(inputs, list):
+        for item in inputs:
+            yield from varying_leaves(item)
+
+
+@dataclass(frozen=True)
+class Observable:
+    """An output that readings can be held against. `axes` name the coordinates of a reading's place.
+
+    They are empty for a scalar, and None where only a run shows whether the output is a list.
+    """
+
+    unit: str | None
+    axes: tuple[str, ...] | None
+
+
+@dataclass(frozen=True)
+class ObservationOperator:
+    """How to get a model's output at some readings: run `variant`, or without one the model itself.
+
+    `entries` has each reading's position in the output's list, and is None for a scalar.
+    """
+
+    variant: "Model | None" = None
+    entries: tuple[int, ...] | None = None
+
+
+class NotObservable(ValueError):
+    """The model cannot be evaluated at a reading. The message is for the user."""
+
+
+def observable_of(output: ModelOutput) -> Observable:
+    if output.width is None:
+        return Observable(output.unit, ())
+    if output.coordinates and output.coordinates.keys() <= _AXES:
+        return Observable(output.unit, tuple(output.coordinates))
+    return Observable(output.unit, POSITION)
+
+
+def entries_at(output: ModelOutput | None, places: Array) -> tuple[int, ...] | None:
+    """The positions in an output's list of `places`, which has a row for each reading."""
+    if not places.shape[1]:
+        return None
+    if output is None or observable_of(output).axes == POSITION:
+        return tuple(int(position) for position in places[:, 0])
+    own = np.column_stack(list(output.coordinates.values()))
+    entries = []
+    for place in places:
+        distances = np.abs(own - place).max(axis=1)
+        if distances.min() > 1e-6 * np.abs(own).max():
+            axis = ", ".join(output.coordinates)
+            closest = sorted(own[np.argsort(distances)[:2], 0])
+            raise NotObservable(
+                f"it gives nothing at {axis} = {place[0]:g}; the nearest are at "
+                f"{listed(f'{value:g}' for value in closest)}. Move the reading, or give the model more steps"
+            )
+        entries.append(int(distances.argmin()))
+    return tuple(entries)
 
 
 @dataclass(frozen=True)
@@ -27,15 +126,6 @@ class Description:
     source: str = ""
     assumptions: tuple[str, ...] = ()
     supplied: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class TrialFailure:
-    """The `rows` that would fail for one reason. `path` leads to the input at fault."""
-
-    reason: str
-    path: KeyPath
-    rows: Mask
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,8 +144,6 @@ class Model(ABC):
     units: Mapping[str, str] | None = None
     limits: tuple[Limit, ...] = ()
     supplied: tuple[Supplied, ...] = ()
-    # Its `corrections`, unless it is read as the release with those faults did.
-    corrected: tuple[str, ...] = ()
 
     # It is a user's own. One run may take hours, so the first tasks are small and every run is kept.
     may_be_slow: ClassVar[bool] = False
@@ -157,21 +245,6 @@ class Model(ABC):
         """Whether it needs the study's `ground`."""
         return False
 
-    def on_ground(self, ground: Mapping[str, Any] | None, centre: Values) -> "Model":
-        """The model with the study's ground, and the defaults that it takes from there.
-
-        `centre` has each parameter's central value, here and in the next two methods.
-        """
-        return self
-
-    def faults(self, centre: Values) -> list[Remark]:
-        """What is wrong whatever the samples. The paths lead into `inputs`."""
-        return []
-
-    def with_outputs(self, centre: Values) -> "Model":
-        """The model ready to run, with its `outputs` if they can be known beforehand. It has no faults."""
-        return self
-
     def cautions(self, values: Values) -> list[Remark]:
         """What is doubtful, judged on many rows of parameter values. None of a user's code is run."""
         return []
@@ -180,19 +253,7 @@ class Model(ABC):
         """Warnings of limits whose probabilities would mislead, judged as `cautions` are."""
         return []
 
-    def corrections(self, values: Values) -> list[str]:
-        """What release 982b04e got wrong in some of these rows."""
-        return []
-
-    def class_values(self, values: Values) -> dict[KeyPath, Any]:
-        """What soil classes would supply in each of these rows, by the paths in `supplied`."""
-        return {}
-
-    def with_class_value(self, path: KeyPath, leaf: Varying) -> "Model":
-        """The model with a supplied value that differs between the combinations of a sweep."""
-        return self
-
-    def trial_failures(self, values: Values, size: int) -> list[TrialFailure]:
+    def trial_failures(self, values: Values, size: int) -> list[Failure]:
         """Which of `size` rows would fail, as far as that is known without running a user's code."""
         return []
 
@@ -208,7 +269,10 @@ class Model(ABC):
     def at_readings(
         self, output: str, places: Array, ground: Mapping[str, Any] | None, centre: Values
     ) -> ObservationOperator:
-        """How to get an output at `places`, of shape (readings, axes) in base units. Raises NotObservable."""
+        """How to get an output at `places`, of shape (readings, axes) in base units. Raises NotObservable.
+
+        `centre` has each parameter's central value.
+        """
         return ObservationOperator(None, entries_at((self.outputs or {}).get(output), places))
 
     def identity(self) -> dict[str, Any]:

@@ -16,9 +16,8 @@ from studyrunner._faults import InputError
 from studyrunner._words import listed
 from studyrunner.models._calls import Attempts, Failures, Rows, RunFailed, Supervision
 from studyrunner.models._command import Command, run_command
-from studyrunner.models._inputs import Values
 from studyrunner.models._isolated_process import close_isolated_processes, isolated_call
-from studyrunner.models._model import Description, Model
+from studyrunner.models._model import Description, Model, Values
 from studyrunner.models._python import Function, caller, digest, file_digests
 from studyrunner.models._runs import OTHER_OUTPUTS, Outputs, Runs, output_name_fault
 

@@ -180,7 +180,9 @@ def _dropped_site_keys(method: str, given: dict[str, Any]) -> list[str]:
 
 
 def _completed(draft: Draft, model: Model, centre: Values) -> Model | None:
-    """The model with its ground and outputs, unless it has a fault."""
+    """The model with its ground and outputs, unless it has a fault. A user's own is complete as it is."""
+    if not isinstance(model, BuiltInModel):
+        return model
     reader = draft.reader
     ground = draft.parts["ground"]
     if model.uses_ground and not draft.ground_is_read:
@@ -222,7 +224,7 @@ def models_schema() -> Schema:
 class _ClassValue(Varying):
     """What a soil class supplies at `path` in each combination, with the uncertain parameters central."""
 
-    model: Model
+    model: BuiltInModel
     path: KeyPath
     first: float  # in the first combination, which serves where no class gives a value
     centre: Values
@@ -235,7 +237,7 @@ class _ClassValue(Varying):
         return np.where(np.isnan(found), self.first, found)[()]
 
 
-def _corrected(draft: Draft, model: Model) -> Model:
+def _corrected(draft: Draft, model: BuiltInModel) -> BuiltInModel:
     """Return the model, which has its ground, with its soil classes settled for each combination.
 
     A model for which edition 1 gave wrong figures is marked in its identity, so that a folder with the old
