@@ -1,4 +1,8 @@
-"""From a model's block sums to its statistics and their 95 % intervals. NaN stands for no figure."""
+"""From a model's block sums to its statistics and their 95 % intervals. NaN stands for no figure.
+
+The intervals for a mean, a quantile and a probability take the samples as independent, and so are on the safe
+side for Sobol points and Latin hypercubes.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,15 +12,17 @@ from typing import Any
 import numpy as np
 
 from solvers.core import Array, Mask
-from studyrunner import estimators
-from studyrunner.estimators import (
+from studyrunner._special import bdtrik, betaincinv, stdtrit
+from studyrunner.estimators import _indices
+from studyrunner.estimators._indices import MorrisSums, SecondOrderSums, ShapleySums, SobolSums
+from studyrunner.estimators._sums import (
     Interval,
     MomentSums,
-    MorrisSums,
-    SecondOrderSums,
-    ShapleySums,
-    SobolSums,
     Sums,
+    column_means,
+    is_constant,
+    jackknife,
+    standard_deviation,
 )
 from studyrunner.estimators._totals import BlockSums, block_rows
 from studyrunner.sampling import RunPlan
@@ -52,9 +58,9 @@ class Statistics:
             self.count = int(sums.count)
             self.min = sums.min
             self.max = sums.max
-            self.mean = estimators.mean(sums, block_sums.pilots["output"])
-            self.std = estimators.standard_deviation(sums)
-            self.constant = estimators.is_constant(sums)
+            self.mean = column_means(sums, block_sums.pilots["output"])
+            self.std = standard_deviation(sums)
+            self.constant = is_constant(sums)
 
     def indices(self, name: str) -> Interval:
         """Return an index for all of the study's factors, of shape (factors, columns).
@@ -65,9 +71,7 @@ class Statistics:
         if index.sums is None:
             return Interval(*[self._for_all_factors(index, None)] * 3)
         with np.errstate(all="ignore"):
-            found = estimators.jackknife(
-                index.estimator, index.sums, self._blocks["rows"] == block_rows(self._n)
-            )
+            found = jackknife(index.estimator, index.sums, self._blocks["rows"] == block_rows(self._n))
         value = found.value
         # A share without an interval has too few blocks, or rests on one alone. Morris's measures are meant
         # for a handful of rows, and stand without one.
@@ -107,16 +111,67 @@ def _indices_of(plan: RunPlan, blocks: dict[str, Array]) -> dict[str, Index]:
     if "sobol" in sensitivity.methods:
         paired = SecondOrderSums.found_in(blocks)
         sobol = paired or SobolSums.found_in(blocks)
-        found["S1"] = Index(partial(estimators.first_order, factors=count), sobol, plan.factors)
-        found["ST"] = Index(estimators.total_order, sobol, plan.factors)
+        found["S1"] = Index(partial(_indices.first_order, factors=count), sobol, plan.factors)
+        found["ST"] = Index(_indices.total_order, sobol, plan.factors)
         if sensitivity.second_order:
             found["S2"] = Index(
-                partial(estimators.second_order, factors=count), paired, plan.factors, of_pairs=True
+                partial(_indices.second_order, factors=count), paired, plan.factors, of_pairs=True
             )
     if "shapley" in sensitivity.methods:
-        found["shapley"] = Index(estimators.shapley_effects, ShapleySums.found_in(blocks), plan.players)
+        found["shapley"] = Index(_indices.shapley_effects, ShapleySums.found_in(blocks), plan.players)
     if "morris" in sensitivity.methods:
         morris = MorrisSums.found_in(blocks)
-        found["mu_star"] = Index(estimators.mu_star, morris, plan.factors, is_share=False)
-        found["sigma"] = Index(estimators.sigma, morris, plan.factors, is_share=False)
+        found["mu_star"] = Index(_indices.mu_star, morris, plan.factors, is_share=False)
+        found["sigma"] = Index(_indices.sigma, morris, plan.factors, is_share=False)
     return found
+
+
+def mean_interval(mean: Array, std: Array, count: int) -> tuple[Array, Array]:
+    """Return Student's interval for the means of `count` samples. It is NaN for fewer than two."""
+    if count < 2:
+        return mean * np.nan, mean * np.nan
+    with np.errstate(all="ignore"):
+        reach = stdtrit(count - 1, 0.975) * std / np.sqrt(count)
+        return mean - reach, mean + reach
+
+
+def quantile_interval(ordered: Array, share: float) -> tuple[Array, Array]:
+    """Return the two order statistics between which a quantile lies, whatever the distribution.
+
+    `ordered` has the shape (columns, rows), and each column is sorted. The number of rows below the quantile
+    is binomial. An end is NaN where it would lie outside the rows: for p95, the upper with fewer than 72.
+    """
+    count = ordered.shape[1]
+    low = high = np.full(len(ordered), np.nan)
+    if (1 - share) ** count <= 0.025:
+        low = ordered[:, int(bdtrik(0.025, count, share))]
+    if share**count <= 0.025:
+        high = ordered[:, count - 1 - int(bdtrik(0.025, count, 1 - share))]
+    return low, high
+
+
+def clopper_pearson(hits: int, trials: int) -> tuple[float, float]:
+    """Return the 95 % interval of a probability, from how many of the trials were hits.
+
+    Clopper and Pearson (1934), "The use of confidence or fiducial limits illustrated in the case of the
+    binomial", Biometrika 26, 404–413. The paper was not opened.
+    """
+    low = 0.0
+    high = 1.0
+    if hits > 0:
+        low = float(betaincinv(hits, trials - hits + 1, 0.025))
+    if hits < trials:
+        high = float(betaincinv(hits + 1, trials - hits, 0.975))
+    return low, high
+
+
+def exceedance(exceeded: int, worked: int, failed: int) -> tuple[float, float, float]:
+    """Return the probability among the runs that worked, and its lower and upper bound.
+
+    The bounds hold whatever the failed runs would have given: the upper counts them as exceeding.
+    """
+    low, _ = clopper_pearson(exceeded, worked + failed)
+    _, high = clopper_pearson(exceeded + failed, worked + failed)
+    if not worked:
+        return np.nan, low, high
+    return exceeded / worked, low, high

@@ -91,7 +91,7 @@ def moment_sums(y: Array, pilot: Array) -> MomentSums:
     )
 
 
-def mean(sums: MomentSums, pilot: Array) -> Array:
+def column_means(sums: MomentSums, pilot: Array) -> Array:
     """Return each column's mean, which rounding may not take outside its range."""
     return np.asarray(np.clip(pilot + sums.sum / sums.count, sums.min, sums.max))
 

@@ -15,8 +15,9 @@ from typing import Any, Self
 import numpy as np
 
 from solvers.core import Array, Mask
-from studyrunner import estimators
-from studyrunner.estimators import MomentSums, MorrisSums, SecondOrderSums, SobolSums
+from studyrunner.estimators import _indices
+from studyrunner.estimators._indices import MorrisSums, SecondOrderSums, SobolSums
+from studyrunner.estimators._sums import MomentSums, moment_sums
 from studyrunner.models import Limit, Outputs, Runs
 from studyrunner.sampling import MORRIS_STEP, RunPlan, SampleBlock
 from studyrunner.spec import Study, key_of
@@ -86,20 +87,20 @@ class BlockSums:
             with np.errstate(all="ignore"):  # What overflows gives no figure.
                 if (rows := _whole_rows(ok, ["A"], block)) is not None:
                     a = y["A"][:, rows]
-                    sums |= estimators.moment_sums(a, self._pilot("output", a)).stored()
+                    sums |= moment_sums(a, self._pilot("output", a)).stored()
                 if (rows := _whole_rows(ok, list(plan.sobol.values()), block)) is not None:
                     sums |= self._sobol(
                         plan, {name: y[run][:, rows] for name, run in plan.sobol.items()}
                     ).stored()
                 if (rows := _whole_rows(ok, chained, block)) is not None:
                     forward, backward = ([y[name][:, rows] for name in chain] for chain in plan.shapley)
-                    sums |= estimators.shapley_sums(forward, backward, shapley_ranks[:, rows]).stored()
+                    sums |= _indices.shapley_sums(forward, backward, shapley_ranks[:, rows]).stored()
                 if (rows := _whole_rows(ok, plan.morris, block)) is not None:
                     trajectory = [y[name][:, rows] for name in plan.morris]
-                    effects = estimators.elementary_effects(
+                    effects = _indices.elementary_effects(
                         trajectory, morris_ranks[:, rows], morris_signs[:, rows], MORRIS_STEP
                     )
-                    sums |= estimators.morris_sums(effects, self._pilot("effect", effects)).stored()
+                    sums |= _indices.morris_sums(effects, self._pilot("effect", effects)).stored()
                 self._add(first - first % size, sums)
 
     def absorb(self, other: "BlockSums", n: int) -> None:
@@ -139,8 +140,8 @@ class BlockSums:
         ab = [y[f"AB:{factor}"] for factor in plan.factors]
         if plan.study.sensitivity.second_order and plan.factors:
             ba = [y[f"BA:{factor}"] for factor in plan.factors]
-            return estimators.second_order_sums(y["A"], y["B"], ab, ba, pilot)
-        return estimators.sobol_sums(y["A"], y["B"], ab, pilot)
+            return _indices.second_order_sums(y["A"], y["B"], ab, ba, pilot)
+        return _indices.sobol_sums(y["A"], y["B"], ab, pilot)
 
 
 def _columns(runs: Runs, outputs: Outputs, limits: list[Limit]) -> Array:

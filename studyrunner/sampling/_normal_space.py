@@ -56,7 +56,7 @@ class NormalSpace:
         for name, own in self.fields.items():
             if own.start <= dimension < own.stop:
                 return name
-        return next(name for name in self.scalars if self._own[dimension] in self._space.blocks[name])
+        return self.scalars[dimension]
 
     def importance_factors(self, alpha: Array) -> Array:
         """Turn a design point's unit vector α into γ, which does not depend on the parameters' order.

@@ -1,7 +1,7 @@
 """The parameters' values in a range of rows, for each matrix of a plan."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +33,7 @@ class SampleBlock:
             self._swept = study.sweep.at(case)
         else:
             self._swept = study.sweep.at(np.arange(start, stop))
+        self._ranks: dict[tuple[str, ...], Ranks] = {}
         self._chains: dict[tuple[tuple[str, ...], bool], _Chain] = {}
 
     def values(self, matrix: str, plan: RunPlan | None = None) -> dict[str, Any]:
@@ -64,8 +65,11 @@ class SampleBlock:
 
     def ranks(self, factors: tuple[str, ...]) -> Ranks:
         """Return each factor's place in each row's random order, of shape (factors, rows)."""
-        every = list(self.study.sensitivity.factors)
-        return np.argsort(np.argsort(self._keys[[every.index(name) for name in factors]], axis=0), axis=0)
+        if factors not in self._ranks:
+            every = list(self.study.sensitivity.factors)
+            keys = self._keys[[every.index(name) for name in factors]]
+            self._ranks[factors] = np.argsort(np.argsort(keys, axis=0), axis=0)
+        return self._ranks[factors]
 
     def morris(self, factors: tuple[str, ...], steps: int) -> dict[str, Array]:
         """Return the uncertain parameters after this many steps of each row's trajectory."""
@@ -75,7 +79,7 @@ class SampleBlock:
     def morris_signs(self, factors: tuple[str, ...]) -> Array:
         """Return +1 where a factor's step goes up and −1 where it goes down, of shape (factors, rows)."""
         leaders = [self.study.sensitivity.factors[name][0] for name in factors]
-        rising = self._unit_b[[self._space.blocks[name].start for name in leaders]] < 0.5
+        rising = self._unit_b[self._space.dimensions_of(leaders)] < 0.5
         for row, name in zip(rising, leaders, strict=True):
             if name in self._choice_steps:
                 start, end = self._choice_steps[name]
@@ -117,7 +121,7 @@ class SampleBlock:
         tail = np.full((self._space.dimensions, 1), _MORRIS_TAIL)
         for name, distribution in self.study.uncertain.items():
             if distribution.is_bounded and name not in self.study.sensitivity.own_levels:
-                tail[self._space.blocks[name]] = 2**-53
+                tail[self._space.dimension[name]] = 2**-53
         start, end = (
             self._space.at_quantiles(tail + (1 - 2 * tail) * end / (MORRIS_LEVELS - 1))
             for end in (level, (level + MORRIS_LEVELS / 2) % MORRIS_LEVELS)
@@ -133,7 +137,7 @@ class SampleBlock:
         for name in self.study.sensitivity.own_levels:
             if self.study.uncertain[name].family == "choice":
                 values = possible_values(self.study.uncertain[name])
-                start, rest = np.divmod(self._unit_b[self._space.blocks[name].start] * len(values), 1)
+                start, rest = np.divmod(self._unit_b[self._space.dimension[name]] * len(values), 1)
                 end = (start + 1 + np.floor(rest * (len(values) - 1))) % len(values)
                 steps[name] = values[start.astype(int)], values[end.astype(int)]
         return steps
@@ -153,17 +157,15 @@ class SampleBlock:
         }
 
     def _shapley(self, players: tuple[str, ...], step: int) -> dict[str, Array]:
-        is_forward = step > 0
-        key = players, is_forward
-        if key not in self._chains:
-            ranks = self.ranks(players)
-            if not is_forward:
-                ranks = len(players) - 1 - ranks
-            self._chains[key] = _Chain(self.study, players, ranks, self._unit_a, self._unit_b)
-        chain = self._chains[key]
+        ranks = self.ranks(players)
+        if step < 0:
+            ranks = len(players) - 1 - ranks
         if self._space.correlation is None:
-            return self._mixed(self._b, self._a, players, chain.ranks < abs(step))
-        return self._b | chain.conditional(abs(step))
+            return self._mixed(self._b, self._a, players, ranks < abs(step))
+        key = players, step > 0
+        if key not in self._chains:
+            self._chains[key] = _Chain(self, players, ranks)
+        return self._b | self._chains[key].conditional(abs(step))
 
 
 class _Chain:
@@ -173,50 +175,27 @@ class _Chain:
     so swapping the later innovations for B's is an exact conditional draw.
     """
 
-    def __init__(
-        self, study: Study, players: tuple[str, ...], ranks: Ranks, unit_a: Array, unit_b: Array
-    ) -> None:
-        self.ranks = ranks
-        self._space = InputSpace(study)
-        self._uniforms = unit_a, unit_b
-        self._ordered: _Ordered | None = None
-        members = [study.sensitivity.factors[player] for player in players]
+    def __init__(self, block: SampleBlock, players: tuple[str, ...], ranks: Ranks) -> None:
+        from scipy.special import ndtri
+
+        space = self._space = InputSpace(block.study)
+        assert space.correlation is not None
+        members = [block.study.sensitivity.factors[player] for player in players]
         self._names = [name for names in members for name in names]
-        self._players = [i for i, names in enumerate(members) for _ in self._space.dimensions_of(names)]
+        # From here on the rows lie along the first axis, and each has the parameters in its own order.
+        ranks = ranks[[player for player, names in enumerate(members) for _ in names]].T
+        self._order = np.argsort(ranks, axis=1, kind="stable")
+        self._ranks = np.take_along_axis(ranks, self._order, axis=1)
+        place = np.array(space.dimensions_of(self._names))[self._order]
+        self._cholesky = np.linalg.cholesky(space.correlation[place[:, :, None], place[:, None, :]])
+        scores = [
+            np.take_along_axis(space.correlated(ndtri(u)).T, place, axis=1) for u in block.uniform_numbers()
+        ]
+        self._innovations = np.linalg.solve(self._cholesky, np.stack(scores, axis=2))  # of A, and of B
 
     def conditional(self, kept: int) -> dict[str, Array]:
         """Return the players' parameters with the first `kept` players of each row at A."""
-        if self._ordered is None:
-            self._ordered = self._put_in_order()
-        ordered = self._ordered
-        innovations = np.where(ordered.ranks < kept, ordered.from_a, ordered.from_b)
+        innovations = np.where(self._ranks < kept, self._innovations[..., 0], self._innovations[..., 1])
         scores = np.empty_like(innovations)
-        np.put_along_axis(
-            scores, ordered.order, (ordered.cholesky * innovations[:, None, :]).sum(axis=2), axis=1
-        )
+        np.put_along_axis(scores, self._order, (self._cholesky * innovations[:, None, :]).sum(axis=2), axis=1)
         return self._space.at_scores(scores.T, self._names)
-
-    def _put_in_order(self) -> "_Ordered":
-        from scipy.special import ndtri
-
-        space = self._space
-        assert space.correlation is not None
-        ranks = self.ranks[self._players].T
-        order = np.argsort(ranks, axis=1, kind="stable")
-        place = np.array(space.dimensions_of(self._names))[order]
-        cholesky = np.linalg.cholesky(space.correlation[place[:, :, None], place[:, None, :]])
-        scores = [np.take_along_axis(space.correlated(ndtri(u)).T, place, axis=1) for u in self._uniforms]
-        solved = np.linalg.solve(cholesky, np.stack(scores, axis=2))
-        return _Ordered(
-            order, np.take_along_axis(ranks, order, axis=1), cholesky, solved[..., 0], solved[..., 1]
-        )
-
-
-class _Ordered(NamedTuple):
-    """Each row's dimensions in its own order. The rows lie along the first axis."""
-
-    order: Ranks
-    ranks: Ranks  # of the player to which each dimension belongs
-    cholesky: Array
-    from_a: Array  # the innovations that give A
-    from_b: Array

@@ -7,15 +7,17 @@ from ._identity import (
     readings_identity,
     training_digest,
 )
-from ._input_space import InputSpace
-from ._morris_levels import needs_own_levels, possible_values
-from ._observations import AXIS_UNITS, DEFAULT_PARTICLES, Observations, Series
+from ._input_space import InputSpace, needs_own_levels, possible_values
 from ._study import (
+    AXIS_UNITS,
+    DEFAULT_PARTICLES,
     EXTENDABLE_DESIGNS,
+    Observations,
     Parameter,
     Reliability,
     Sampling,
     Sensitivity,
+    Series,
     Study,
     Sweep,
     central,

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,12 @@ from numpy.typing import NDArray
 
 from solvers.core import Array
 from studyrunner._faults import Doubt, Fault
-from studyrunner.models import Model, Values
-from studyrunner.spec._observations import Observations
+from studyrunner.models import Model, ObservationOperator, Values
 from studyrunner.spec.quantities import Distribution, Expression
+
+DEFAULT_PARTICLES = 4096
+# The base unit of each coordinate that has one.
+AXIS_UNITS = {"x": "m", "y": "m", "depth": "m", "time": "year"}
 
 # The designs whose first rows stay the same when n is raised.
 EXTENDABLE_DESIGNS = ("sobol", "monte_carlo")
@@ -89,6 +93,77 @@ class Reliability:
     method: str
     runs: int | None
     batch: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Readings of one output, whose errors are independent of those of every other series.
+
+    `models` are rivals: each is held against the readings on its own. `places` has a row for each reading and
+    a column for each of the `axes`, in base units. `values` and `stds` are in the output's `unit`.
+    A `correlation_length` of 0 declares the errors independent; with None they are only assumed to be.
+    """
+
+    models: tuple[str, ...]
+    output: str
+    unit: str | None
+    axes: tuple[str, ...]
+    places: Array
+    values: Array
+    stds: tuple[float | Expression, ...]
+    correlation_length: float | None
+    place: Fault
+    operators: Mapping[str, ObservationOperator] = field(default_factory=dict)  # by model
+
+    def entries(self, model: str) -> list[int]:
+        """Each reading's position in that model's output, of which a scalar has one."""
+        return list(self.operators[model].entries or (0,) * len(self.values))
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """A study's readings. `uncertain`, `fixed` and `parameters` are as in `Study`, for what only they read.
+
+    They are no part of its identity, and neither is a parameter that only they read, such as an unknown
+    `std`. That parameter is kept here and has no dimension in the study's samples. So the tables before the
+    readings are those of the same study without any, and new readings can be added to a finished folder.
+    """
+
+    series: tuple[Series, ...] = ()
+    uncertain: Mapping[str, Distribution] = field(default_factory=dict)
+    fixed: Mapping[str, float | Expression] = field(default_factory=dict)
+    parameters: Mapping[str, Parameter] = field(default_factory=dict)
+    particles: int = DEFAULT_PARTICLES
+    fields: Mapping[str, int] = field(default_factory=dict)  # as in `Study`, with the readings' own sites
+
+    @property
+    def count(self) -> int:
+        """How many readings there are."""
+        return sum(len(series.values) for series in self.series)
+
+    @property
+    def reads(self) -> frozenset[str]:
+        """The varying parameters behind the readings' errors, and behind the models' variants."""
+        names: set[str] = set()
+        for series in self.series:
+            names.update(*(std.reads for std in series.stds if isinstance(std, Expression)))
+            names.update(*(each.variant.reads for each in series.operators.values() if each.variant))
+        return frozenset(names)
+
+    @property
+    def givens(self) -> dict[str, tuple[str, ...]]:
+        """The models that are held against the readings together, by their name in the column `given`.
+
+        There is one such set for each way to choose among rivals.
+        """
+        if not self.series:
+            return {}
+        rivals = dict.fromkeys(series.models for series in self.series)
+        return {" + ".join(models): models for models in product(*rivals)}
+
+    def rivals_of(self, given: str) -> set[str]:
+        """The models that have readings too, but that this `given` does not hold against them."""
+        return {model for series in self.series for model in series.models} - set(self.givens[given])
 
 
 @dataclass(frozen=True, eq=False, repr=False)

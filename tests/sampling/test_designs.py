@@ -7,9 +7,8 @@ from scipy.stats import qmc
 from studies import NORMAL, UNIT
 
 from studyrunner import load_study
-from studyrunner.sampling._designs import uniforms
+from studyrunner.sampling._designs import BITS, directions, uniforms
 from studyrunner.sampling._sample_block import SampleBlock
-from studyrunner.sampling._sobol import BITS, directions
 from studyrunner.spec._study import Sampling
 
 DESIGNS = ["sobol", "monte_carlo", "latin_hypercube"]

@@ -1,7 +1,6 @@
-from ._choice import estimate_limit, most_runs
+from ._estimate import PartEstimate, estimate_limit, most_runs, union
 from ._form import form_runs
 from ._limit_state import Estimate, reliability_index
-from ._union import PartEstimate, union
 
 __all__ = [
     "Estimate",

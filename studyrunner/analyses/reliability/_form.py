@@ -4,7 +4,7 @@ Hasofer and Lind (1974), "Exact and invariant second-moment code format", J. Eng
 The paper was not opened; the tests use closed forms.
 """
 
-from dataclasses import replace
+from collections.abc import Iterator
 
 from studyrunner._faults import Doubt
 from studyrunner._special import ndtr
@@ -38,25 +38,16 @@ def form_runs(dimensions: int) -> int:
 
 def form(margin: Margin, dimensions: int, *, seed: int = 0) -> Estimate:
     """Return Φ(−β), where β is the distance to the nearest point of the limit state."""
+    runs = form_runs(dimensions)
+    search = Search(LimitState(margin, dimensions, runs))
     # Two runs for each dimension are held back for the curvature.
-    state = LimitState(margin, dimensions, form_runs(dimensions) - 2 * dimensions)
-    search = Search(state)
-    search.run(despite_flat=False)
-    state.budget = form_runs(dimensions)
-    scouting_runs = 0
+    search.run(runs - 2 * dimensions, despite_flat=False)
     if search.points and search.points[0].outcome == "converged":
-        scouting_runs = scout(search, seed=seed, scouts=_SCOUTS, budget=form_runs(dimensions))
-    return replace(_estimate(search), regions=search.regions(), scouting_runs=scouting_runs)
-
-
-def _estimate(search: Search) -> Estimate:
-    state = search.state
+        scout(search, seed=seed, scouts=_SCOUTS, budget=runs)
 
     def no_figure(outcome: Outcome) -> Estimate:
-        note = Doubt(
-            f"FORM did not converge, and gives no figure: {_WHY_NONE[outcome]}", code="not_converged"
-        )
-        return Estimate(runs=state.runs, failed=state.failed, notes=(note, *search.remarks()))
+        message = f"FORM did not converge, and gives no figure: {_WHY_NONE[outcome]}"
+        return search.estimate(Doubt(message, code="not_converged"), *search.remarks())
 
     if not search.points:
         return no_figure(search.first if search.complete else "stalled")
@@ -66,45 +57,40 @@ def _estimate(search: Search) -> Estimate:
     if any(edge.radius < nearest.radius and search.approaches_limit(edge) for edge in search.edges):
         return no_figure("failed runs")
 
-    notes = _doubts(search)
     beta = search.sign * float(nearest.radius)
-    return Estimate(
+    return search.estimate(
+        *_doubts(search),
         probability=float(ndtr(-beta)),
         beta=beta,
-        runs=state.runs,
-        failed=state.failed,
         design_point=nearest.position,
         alpha=search.sign * nearest.direction,
-        notes=notes,
     )
 
 
-def _doubts(search: Search) -> tuple[Doubt, ...]:
+def _doubts(search: Search) -> Iterator[Doubt]:
     """Say what FORM's figure leaves out. Probing the curvature spends a few more runs."""
     nearest, *others = search.points
     what = "probability" if search.sign > 0 else "probability of keeping within the limit"
-    doubts = []
     regions = sum(float(ndtr(-point.radius) / ndtr(-nearest.radius)) for point in others)
     if regions > _OTHER_REGIONS:
         message = (
             f"The limit is also crossed in {len(others)} other region(s), which FORM's figure leaves out: "
             f"the {what} may be {1 + regions:.2f} times as large. Use importance or subset."
         )
-        doubts.append(Doubt(message, code="other_regions"))
+        yield Doubt(message, code="other_regions")
     factor = search.curvature_factor(nearest)
     if not 1 / _CURVED < factor < _CURVED:
         message = (
             f"The limit state is curved or stepped where FORM takes it as flat: the {what} may be about "
             f"{factor:.2g} times FORM's, or further off. Use importance or subset."
         )
-        doubts.append(Doubt(message, code="curved_limit"))
+        yield Doubt(message, code="curved_limit")
     if not search.complete:
-        doubts.append(CUT_SHORT)
+        yield CUT_SHORT
     state = search.state
     if state.failed:
         message = (
             f"{state.failed:,} of {state.runs:,} runs failed. FORM does not count failed runs as exceeding "
             "the limit, so its figure is too low if they do. Importance and subset give a bound that does."
         )
-        doubts.append(Doubt(message, code="failed_runs_in_estimate"))
-    return tuple(doubts)
+        yield Doubt(message, code="failed_runs_in_estimate")

@@ -38,9 +38,8 @@ _BY_LIKELIHOOD, _EVENLY = 0.8, 0.2  # among the points of one kind
 _NARROW, _WIDE = 0.7, 0.3  # between the two densities about one point
 
 _MOST_SCOUTS = 1_000
-_COMPLEMENT_ERROR = (
-    0.15  # the largest relative standard error of a probability that is 1 less what was sampled
-)
+# The largest relative standard error of a probability that is 1 less what was sampled.
+_COMPLEMENT_ERROR = 0.15
 
 _NEAR = 0.25  # standard deviations short of a tangent plane, from where a failed run may hide an exceedance
 # Failed runs withhold the figure if they may hide this share of it: the first beyond doubt, or the second.
@@ -60,16 +59,10 @@ def importance(margin: Margin, dimensions: int, *, seed: int, runs: int = 10_000
     if runs < FEWEST_RUNS:
         message = f"Importance sampling needs at least {FEWEST_RUNS} runs, and has {runs}."
         return Estimate(notes=(Doubt(message, code="too_few_runs"),))
-    state = LimitState(margin, dimensions, runs // 2)
+    state = LimitState(margin, dimensions, runs)
     search = Search(state)
-    search.run(despite_flat=True)
-    state.budget = runs
-    scouting_runs = scout(search, seed=seed, scouts=min(runs // 4, _MOST_SCOUTS), budget=runs)
-    return replace(_sample(search, seed), regions=search.regions(), scouting_runs=scouting_runs)
-
-
-def _sample(search: Search, seed: int) -> Estimate:
-    state = search.state
+    search.run(runs // 2, despite_flat=True)
+    scout(search, seed=seed, scouts=min(runs // 4, _MOST_SCOUTS), budget=runs)
     if not search.points and not search.edges:
         if not search.complete:
             why = "the search used up its half of the runs"
@@ -78,8 +71,7 @@ def _sample(search: Search, seed: int) -> Estimate:
         else:
             why = "the search did not meet the limit"
         message = f"There is no figure: {why}, so there is no design point to sample about. Use subset."
-        note = Doubt(message, code="no_design_point")
-        return Estimate(runs=state.runs, failed=state.failed, notes=(note, *search.remarks()))
+        return search.estimate(Doubt(message, code="no_design_point"), *search.remarks())
 
     mixture = _mixture(search, state.left)
     stream = RandomStream(seed)
@@ -182,7 +174,7 @@ def _estimate(search: Search, points: Array, weights: Array, values: Array) -> E
         low, high = 1 - high, 1 - low
 
     def no_figure(note: Doubt, high: float | None) -> Estimate:
-        return Estimate(high=high, runs=state.runs, failed=state.failed, notes=(note, *search.remarks()))
+        return search.estimate(note, *search.remarks(), high=high)
 
     # Runs that fail no more often near the limit than elsewhere leave the figure as it is.
     hidden, error = _mean(weights * (_near_limit(search, points) | (values < 0)) * (failed - failing))
@@ -219,13 +211,11 @@ def _estimate(search: Search, points: Array, weights: Array, values: Array) -> E
     share = min(float(beyond.mean()) / (1 - failing), 1.0)
     probability = share if search.sign > 0 else 1 - share
     beta = reliability_index(share)
-    return Estimate(
+    return search.estimate(
+        *notes,
         probability=probability,
         low=min(low, probability),
         high=max(high, probability),
         beta=None if beta is None else search.sign * beta,
-        runs=state.runs,
-        failed=state.failed,
-        notes=tuple(notes),
         exceeding=weighted_sample(points, weights * (search.sign * values < 0)),
     )

@@ -41,13 +41,13 @@ _SURVIVING = 0.2  # the share of walkers that a move should leave within the reg
 _NOISE_CUTS = (0, 2, 3.5)  # standard errors, below which a coordinate of the mean step is taken as 0
 
 
-def scout(search: Search, *, seed: int, scouts: int, budget: int) -> int:
-    """Add to a finished search the regions that `scouts` widely spread samples find. Return the runs spent.
+def scout(search: Search, *, seed: int, scouts: int, budget: int) -> None:
+    """Add to a finished search the regions that `scouts` widely spread samples find.
 
     No more than `budget` runs are spent. Those that fail are passed over, since most lie absurdly far out.
     """
     if search.sign < 0 or np.isnan(search.origin):
-        return 0
+        return
     state = LimitState(search.state.margin, search.state.dimensions, budget)
     own = replace(search, state=state, points=list(search.points), edges=[], trail=[])
     stream = RandomStream(seed + _STREAM)
@@ -73,7 +73,7 @@ def scout(search: Search, *, seed: int, scouts: int, budget: int) -> int:
         own.keep(point)
     else:
         search.complete = False
-    return state.runs
+    search.scouting_runs = state.runs
 
 
 def _spread_samples(search: Search, stream: RandomStream, count: int) -> Array:

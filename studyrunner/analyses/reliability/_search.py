@@ -9,14 +9,14 @@ Lengths are in standard deviations. The thresholds are judgements, held against 
 """
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from solvers.core import Array
 from studyrunner._faults import Doubt
 from studyrunner._special import log_ndtr, ndtri
-from studyrunner.analyses.reliability._limit_state import NOISE, LimitState, OutOfRuns, Region
+from studyrunner.analyses.reliability._limit_state import NOISE, Estimate, LimitState, OutOfRuns, Region
 
 REACH = 8.0  # standard deviations: Φ(−8) is 6e-16, and Φ(8) about the last that a float tells from 1
 STEP = 0.01  # of the central differences, and the width to which a root is bracketed
@@ -94,14 +94,19 @@ class Search:
     points: list[Point] = field(default_factory=list)  # on the limit state, nearest first
     edges: list[Point] = field(default_factory=list)  # of regions where runs fail
     trail: list[Point] = field(default_factory=list)  # points of the limit state passed on the way
+    scouting_runs: int = 0
 
     def margin(self, points: Array) -> Array:
         values = self.state(points)
         # A margin of exactly zero does not exceed, so seen from an origin that does, it lies beyond.
         return values if self.sign > 0 else np.nextafter(-values, -np.inf)
 
-    def run(self, *, despite_flat: bool) -> None:
-        """Descend from the origin, then look elsewhere: after a flat origin, only if `despite_flat`."""
+    def run(self, runs: int, *, despite_flat: bool) -> None:
+        """Descend from the origin, then look elsewhere: after a flat origin, only if `despite_flat`.
+
+        It spends at most `runs` of the limit state's budget.
+        """
+        budget, self.state.budget = self.state.budget, runs
         try:
             centre = np.zeros(self.state.dimensions)
             # One run that fails by chance must not end the search, so the origin has close stand-ins.
@@ -121,6 +126,8 @@ class Search:
                 self.look_elsewhere()
         except OutOfRuns:
             self.complete = False
+        finally:
+            self.state.budget = budget
 
     def keep(self, point: Point) -> Outcome:
         """Record where a descent ended, in place of any point that it betters."""
@@ -243,6 +250,17 @@ class Search:
         return tuple(
             Region(self.sign * float(point.radius), self.sign * point.direction, point.outcome == "converged")
             for point in distinct
+        )
+
+    def estimate(self, *notes: Doubt, **figures: Any) -> Estimate:
+        """The estimate with these figures, the regions that were found, and the runs so far."""
+        figures.setdefault("failed", self.state.failed)
+        return Estimate(
+            **figures,
+            runs=self.state.runs,
+            scouting_runs=self.scouting_runs,
+            notes=notes,
+            regions=self.regions(),
         )
 
     def remarks(self) -> tuple[Doubt, ...]:

@@ -15,7 +15,7 @@ stall on a wide plateau. Any nested sets that hold the failure regions will do a
 search for design points finds either case, they are widened towards those points.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -209,19 +209,10 @@ def subset(margin: Margin, dimensions: int, *, seed: int, runs: int = 100_000) -
     if runs < FEWEST_RUNS:
         message = f"Subset simulation needs at least {FEWEST_RUNS:,} runs, and has {runs}."
         return Estimate(notes=(Doubt(message, code="too_few_runs"),))
-    state = LimitState(margin, dimensions, runs // 10)
+    state = LimitState(margin, dimensions, runs)
     search = Search(state)
-    search.run(despite_flat=True)
-    state.budget = runs
-    scouting_runs = scout(
-        search, seed=seed, scouts=min(runs // 4, _MOST_SCOUTS), budget=min(runs, _SCOUTING_BUDGET)
-    )
-    return replace(_simulate(search, seed), regions=search.regions(), scouting_runs=scouting_runs)
-
-
-def _simulate(search: Search, seed: int) -> Estimate:
-    state = search.state
-    runs = state.budget
+    search.run(runs // 10, despite_flat=True)
+    scout(search, seed=seed, scouts=min(runs // 4, _MOST_SCOUTS), budget=min(runs, _SCOUTING_BUDGET))
     failed_in_search = state.failed  # Its rays reach far beyond where any sample comes.
     stream = RandomStream(seed)
     simulation = _Simulation(
@@ -231,18 +222,15 @@ def _simulate(search: Search, seed: int) -> Estimate:
     values = simulation.samples.values
     high = simulation.interval(~(values >= 0))[1]
 
-    def no_figure(note: Doubt) -> Estimate:
-        return Estimate(high=high, runs=state.runs, failed=state.failed, notes=(note,))
-
     if np.isnan(values).sum() > _HIDDEN * (values < 0).sum():
         # The bound is then one on failures. A second descent, among the runs that work, gives a figure
         # if runs fail no more often on its way than they do anywhere.
         if state.left < runs / 2 or simulation.failing > 0.5:
-            return no_figure(failed_runs_note(state, near=True))
+            return search.estimate(failed_runs_note(state, near=True), high=high)
         simulation = _Simulation(state, stream, _guide(search, search.points), failures_exceed=False)
         simulation.run(_levels(search))
         if not _failures_are_harmless(simulation):
-            return no_figure(failed_runs_note(state, near=True))
+            return search.estimate(failed_runs_note(state, near=True), high=high)
 
     beyond = simulation.samples.values < 0
     families = simulation.families(beyond)
@@ -251,7 +239,7 @@ def _simulate(search: Search, seed: int) -> Estimate:
         if simulation.flat:
             why = "the output is flat over nearly all of the samples, which leaves no way towards the limit"
         message = f"There is only an upper bound: {why}. Use more runs, or importance."
-        return no_figure(Doubt(message, code="only_upper_bound"))
+        return search.estimate(Doubt(message, code="only_upper_bound"), high=high)
     has_failed_samples = state.failed > failed_in_search
     notes = [failed_runs_note(state, near=False)] if has_failed_samples else []
     if search.has_open_lead:
@@ -267,14 +255,13 @@ def _simulate(search: Search, seed: int) -> Estimate:
         notes.append(Doubt("Every run exceeded the limit.", code="always_exceeded"))
     probability = min(simulation.probability * float(beyond.mean()) / (1 - simulation.failing), 1.0)
     low, own_high = simulation.interval(beyond)
-    return Estimate(
+    return search.estimate(
+        *notes,
         probability=probability,
         low=low,
         high=max(high, own_high, probability),
         beta=reliability_index(probability),
-        runs=state.runs,
         failed=state.failed if has_failed_samples else 0,
-        notes=tuple(notes),
         exceeding=weighted_sample(simulation.samples.points, beyond.astype(float)),
     )
 

@@ -1,15 +1,22 @@
-"""Sobol indices of the first, total and second order.
+"""Sensitivity indices from sums: Sobol's of the first, total and second order, Shapley's and Morris's.
 
 A and B are the outputs on two independent samples of N rows. ABᵢ is the output on A with factor i taken from
 B, and BAᵢ the reverse. V is the variance of A and B together, and c the mean over all runs.
 
-The papers were not opened. The tests hold the figures against closed forms and SALib's `analyze.sobol`.
+The papers were not opened. The tests hold the figures against closed forms, and SALib's `analyze.sobol`
+and `analyze.morris`.
 
 - Jansen (1999), "Analysis of variance designs for model output", Comput. Phys. Commun. 117, 35–43.
 - Saltelli (2002), "Making best use of model evaluations to compute sensitivity indices", Comput. Phys.
   Commun. 145, 280–297.
 - Saltelli, Annoni, Azzini, Campolongo, Ratto and Tarantola (2010), "Variance based sensitivity analysis of
   model output. Design and estimator for the total sensitivity index", Comput. Phys. Commun. 181, 259–270.
+- Song, Nelson and Staum (2016), "Shapley effects for global sensitivity analysis: theory and computation",
+  SIAM/ASA J. Uncertain. Quantif. 4, 1060–1083.
+- Morris (1991), "Factorial sampling plans for preliminary computational experiments", Technometrics 33,
+  161–174.
+- Campolongo, Cariboni and Saltelli (2007), "An effective screening design for sensitivity analysis of large
+  models", Environ. Model. Softw. 22, 1509–1518.
 """
 
 from collections.abc import Sequence
@@ -17,6 +24,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solvers.core import Array
 from studyrunner.estimators._sums import Sums, shift_moments
@@ -138,3 +146,84 @@ def second_order(sums: SecondOrderSums, factors: int) -> Array:
     closed = (sums.cross - sums.centre(factors)[:, None, None] * changes) / sums.scatter()[:, None]
     first = first_order(sums, factors)
     return closed - first[:, :, None] - first[:, None]
+
+
+@dataclass(frozen=True)
+class ShapleySums(Sums):
+    """What knowing each factor takes from the variance that is left, of shape (factors, columns).
+
+    A chain y₀ … y_D leads from sample B to sample A. Its run yₖ has the first k factors of a random order
+    from A, and the rest drawn given those. So (yₖ − y_D)²/2 estimates the variance that is left once these k
+    are known. Each sample has a chain for its order, and one for the reverse.
+    """
+
+    gains: Array  # Σ[(yₖ − y_D)² − (yₖ₊₁ − y_D)²], where k is the factor's place in the order
+
+
+def shapley_sums(
+    forward: Sequence[Array], backward: Sequence[Array], ranks: NDArray[np.int64]
+) -> ShapleySums:
+    """Sum two chains of outputs of shape (columns, rows).
+
+    `ranks` is each factor's place in the forward order, of shape (factors, rows).
+    """
+    gains: Any = 0.0
+    for chain, places in ((forward, ranks), (backward, len(ranks) - 1 - ranks)):
+        left = (np.array(chain) - chain[-1]) ** 2
+        gains += np.take_along_axis(left[:-1] - left[1:], places[:, None], axis=0).sum(axis=2)
+    return ShapleySums(gains)
+
+
+def shapley_effects(sums: ShapleySums) -> Array:
+    """Return each factor's share of all gains, of shape (sets, factors, columns)."""
+    return np.asarray(sums.gains / sums.gains.sum(axis=1, keepdims=True))
+
+
+@dataclass(frozen=True)
+class MorrisSums(Sums):
+    """Sums of the elementary effects d of r trajectories, of shape (factors, columns)."""
+
+    trajectories: Any  # r
+    effect_sizes: Array  # Σ|d|
+    effect_sum: Array  # Σ(d − pilot)
+    effect_squares: Array  # Σ(d − pilot)²
+
+    def shifted(self, shift: Array) -> Self:
+        """Return the sums about a pilot that is less by `shift`."""
+        total, squares = shift_moments(self.trajectories, self.effect_sum, self.effect_squares, shift)
+        return replace(self, effect_sum=total, effect_squares=squares)
+
+
+def elementary_effects(
+    trajectory: Sequence[Array], ranks: NDArray[np.int64], signs: Array, step: float
+) -> Array:
+    """Return d = (output after a factor's step − output before) / Δ, of shape (factors, columns, rows).
+
+    The trajectory's outputs have the shape (columns, rows). `ranks` says when each factor steps and `signs`
+    which way, both of shape (factors, rows). `step` is |Δ|, as a share of the factor's range.
+    """
+    effects = np.take_along_axis(np.diff(trajectory, axis=0), ranks[:, None], axis=0)
+    effects *= signs[:, None] / step
+    return effects
+
+
+def morris_sums(effects: Array, pilot: Array) -> MorrisSums:
+    """Sum elementary effects about a pilot of shape (factors, columns, 1)."""
+    centred = effects - pilot
+    return MorrisSums(
+        trajectories=np.float64(effects.shape[2]),
+        effect_sizes=np.abs(effects).sum(axis=2),
+        effect_sum=centred.sum(axis=2),
+        effect_squares=np.vecdot(centred, centred),
+    )
+
+
+def mu_star(sums: MorrisSums) -> Array:
+    """Return μ* = Σ|d| / r (Campolongo et al. 2007), in the output's unit, as (sets, factors, columns)."""
+    return np.asarray(sums.effect_sizes / sums.trajectories[:, None, None])
+
+
+def sigma(sums: MorrisSums) -> Array:
+    """Return the standard deviation of d (Morris 1991), in the output's unit, as (sets, factors, columns)."""
+    count = sums.trajectories[:, None, None]
+    return np.asarray(np.sqrt(np.maximum(sums.effect_squares - sums.effect_sum**2 / count, 0) / (count - 1)))
