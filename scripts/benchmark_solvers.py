@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from solvers.core import map_arrays
-from solvers.mechanics import gauss_curve, trough_profile
 from solvers.methods import METHODS
+from solvers.methods.tunnels._trough import gauss_curve, trough_profile
 
 Case = dict[str, Any]
 

@@ -18,8 +18,6 @@ from ._gaussian_field import (
     point_correlation,
 )
 from ._quadrature import Panel, lattice_panels, scalar_if_shared
-from ._trough import Curve, Trough, avershin_curve, gauss_curve, movement_along, share_at_face, trough_profile
-from ._wedge import Wedge, stress_integrals
 
 __all__ = [
     "CATEGORY_STRAINS",
@@ -27,16 +25,12 @@ __all__ = [
     "STRAIGHT",
     "TINY_LENGTH",
     "Array",
-    "Curve",
     "GaussianField",
     "Mask",
     "Panel",
     "Pick",
     "Site",
-    "Trough",
     "Value",
-    "Wedge",
-    "avershin_curve",
     "beam_strains",
     "cell_count",
     "circle_influence",
@@ -45,21 +39,16 @@ __all__ = [
     "everywhere",
     "factorised",
     "find_zones",
-    "gauss_curve",
     "keyed_errors",
     "keyed_normals",
     "lattice_panels",
-    "movement_along",
     "ordered_sum",
     "point_correlation",
     "rectangle_influence",
     "scalar_if_shared",
-    "share_at_face",
     "stack",
-    "stress_integrals",
     "strip_influence",
     "tensile_strain",
     "trapezoid_influence",
-    "trough_profile",
     "uniform_influence",
 ]

@@ -26,7 +26,6 @@ from solvers.core import (
 from solvers.mechanics import MM_PER_M, Array, Value, clip, ordered_sum
 from solvers.methods.fills._clay import given_times
 from solvers.methods.fills._soft_soil_cells import FEWEST_CELLS, Cells, Column, cut_column
-from solvers.methods.fills._soft_soil_checks import soft_soil_cautions, soft_soil_faults, soft_soil_unread
 from solvers.methods.fills._soft_soil_inputs import (
     INPUTS,
     PROPERTIES,
@@ -35,6 +34,9 @@ from solvers.methods.fills._soft_soil_inputs import (
     read_drains,
     root_of_age,
     settles,
+    soft_soil_cautions,
+    soft_soil_faults,
+    soft_soil_unread,
     timed_loads,
 )
 

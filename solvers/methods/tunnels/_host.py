@@ -26,7 +26,7 @@ from solvers.core import (
     optional_number,
 )
 from solvers.mechanics import Value, ordered_sum
-from solvers.methods.tunnels._geometry import parallel_wall_cautions
+from solvers.methods.tunnels._trough import parallel_wall_cautions
 
 TUNNEL_PROPERTIES = {
     **WEIGHT_PROPERTIES,

@@ -36,20 +36,22 @@ from solvers.core import (
     given_layers,
     unread_weights,
 )
-from solvers.mechanics import MM_PER_M, Value, avershin_curve, gauss_curve
-from solvers.methods.tunnels._geometry import (
-    TUNNEL_GEOMETRY,
-    check_geometry,
-    face_faults,
-    trough_outputs,
-    tunnel_axes,
-)
+from solvers.mechanics import MM_PER_M, Value
 from solvers.methods.tunnels._host import (
     TUNNEL_PROPERTIES,
     crown_depth,
     find_host,
     trough_length,
     tunnel_cautions,
+)
+from solvers.methods.tunnels._trough import (
+    TUNNEL_GEOMETRY,
+    avershin_curve,
+    check_geometry,
+    face_faults,
+    gauss_curve,
+    trough_outputs,
+    tunnel_axes,
 )
 
 _INPUTS: dict[str, AnyField] = {

@@ -3,10 +3,11 @@
 import numpy as np
 
 from solvers.core import MODEL_FACTOR, POINTS, POSITIVE, PROFILE_OUTPUTS, Batch, Inputs, Method, Number, Range
-from solvers.mechanics import MM_PER_M, Value, gauss_curve
-from solvers.methods.tunnels._geometry import (
+from solvers.mechanics import MM_PER_M, Value
+from solvers.methods.tunnels._trough import (
     TUNNEL_GEOMETRY,
     check_geometry,
+    gauss_curve,
     parallel_wall_cautions,
     trough_outputs,
     tunnel_axes,
