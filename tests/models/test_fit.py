@@ -7,8 +7,8 @@ import sys
 import numpy as np
 import pytest
 
-from studyrunner.analyses.surrogates._chaos import axis_of
-from studyrunner.analyses.surrogates._choice import fit_runs
+from studyrunner.analyses.surrogates._fitting import fit_runs
+from studyrunner.analyses.surrogates._regression import axis_of
 from studyrunner.models import Fit, Runs
 from studyrunner.store import pack, unpack
 

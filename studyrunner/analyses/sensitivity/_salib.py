@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers.core import Array
 from studyrunner._words import listed, suggestion
-from studyrunner.analyses.sensitivity._given_data_table import GIVEN_DATA
+from studyrunner.analyses.sensitivity._table import GIVEN_DATA
 from studyrunner.sampling import RunPlan, SampleBlock
 from studyrunner.spec import Study
 from studyrunner.store import Manifest, column_name

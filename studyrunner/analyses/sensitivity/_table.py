@@ -1,21 +1,23 @@
-"""The table of sensitivity indices, and what must be said about them."""
+"""The table of sensitivity indices, from the block sums or the samples alone, and the doubts about them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from solvers.core import Mask
+from solvers.core import Array, Mask
 from studyrunner._faults import Doubt
 from studyrunner._words import listed
 from studyrunner.analyses._analysis import FITTED, Analysis, Conclusions
-from studyrunner.analyses.sensitivity._given_data_table import GIVEN_DATA, add_given_data
-from studyrunner.analyses.sensitivity._shared_error import allowing_for, design_errors
-from studyrunner.analyses.sensitivity._ties import tie_from_failures
+from studyrunner.analyses.sensitivity import _moment_independent, _rbd_fast
+from studyrunner.analyses.sensitivity._given_data import Indices
+from studyrunner.analyses.sensitivity._hidden_errors import allowing_for, design_errors, tie_from_failures
 from studyrunner.estimators import Interval
 from studyrunner.runs import ModelCase, Rows, RunStore, StoredSamples
-from studyrunner.sampling import SampleBlock
-from studyrunner.spec import Study
-from studyrunner.store import WORK, ResultTable, integers, numbers, texts
+from studyrunner.sampling import SampleBlock, linked
+from studyrunner.spec import InputSpace, Study
+from studyrunner.store import WORK, ResultTable, Wanted, integers, numbers, texts
 
 # The index by which parameters are ranked: the first of these that the study has.
 RANKING = ("ST", "shapley", "mu_star", "delta", "pawn", "rbd_fast")
@@ -23,6 +25,13 @@ _FEWEST_EVENTS = 20  # on each side of a limit, for indices of its exceedance
 _TOO_WIDE = 0.2  # of the leading index; narrower intervals that overlap show a tie
 _MORRIS_ROWS = 2**14  # in which every value of a choice is looked for
 _CONVERGENCE_OUTPUTS = 8  # more would swell the table, and no plot shows them
+
+# The indices from the samples alone: each one's estimator, and the most rows that it takes.
+GIVEN_DATA: dict[str, tuple[Callable[..., Indices], int]] = {
+    "delta": (_moment_independent.delta, _moment_independent.DELTA_ROWS),
+    "pawn": (_moment_independent.pawn, _moment_independent.PAWN_ROWS),
+    "rbd_fast": (_rbd_fast.rbd_fast, _rbd_fast.MOST_ROWS),
+}
 
 _TABLES = {
     "sensitivity": ResultTable(
@@ -40,6 +49,9 @@ _TABLES = {
         (*texts("model", "output", "parameter", "index"), *integers("n"), *numbers("value")),
     ),
 }
+
+# A table's columns count as correlated from this coefficient on, if it is four standard errors from 0 too.
+_CORRELATED = 0.1
 
 
 def _add_indices(study: Study, runs: RunStore, conclusions: Conclusions) -> None:
@@ -65,7 +77,7 @@ def add_sensitivity(conclusions: Conclusions, model_case: ModelCase, samples: St
             }
     for index in GIVEN_DATA:
         if index in model_case.plan.study.sensitivity.methods:
-            leading[index] = add_given_data(conclusions, model_case, samples, index)
+            leading[index] = _add_given_data(conclusions, model_case, samples, index)
     if ranking := next((index for index in RANKING if index in leading), None):
         _explain_gaps(conclusions, model_case)
         _warn_if_unranked(conclusions, model_case, leading[ranking])
@@ -86,7 +98,7 @@ def _warn_of_ties(conclusions: Conclusions, model_case: ModelCase, samples: Stor
     if methods - {"sobol", "shapley"}:
         effects.append("the index of one may include the effect of the other")
     message = (
-        f"whether a run fails depends on {tie.first} and {tie.second} together, so they are not independent "
+        f"whether a run fails depends on {tie[0]} and {tie[1]} together, so they are not independent "
         f"in the runs that worked: {', and '.join(effects)}. Mend the model there, or choose parameters that "
         "can take any combination, such as one and its ratio to the other"
     )
@@ -249,6 +261,116 @@ def _column_name(model_case: ModelCase, column: int) -> str:
     if np.isnan(point):
         return str(limit or output)
     return f"{output} at point {point:.0f}"
+
+
+def _add_given_data(
+    conclusions: Conclusions, model_case: ModelCase, samples: StoredSamples, index: str
+) -> dict[str, Interval]:
+    """Add one index for each parameter and scalar output, and return those of the leading outputs."""
+    study = model_case.plan.study
+    estimator, most_rows = GIVEN_DATA[index]
+    rows = min(model_case.n, most_rows)
+    if rows < model_case.n:
+        message = f"{index} is estimated from {rows:,} of the {model_case.n:,} samples, its cap on rows"
+        conclusions.warn(Doubt(message, code="index_rows_capped", index=index))
+    if fields := [name for name in study.fields if name in model_case.plan.model.reads]:
+        message = (
+            f"{index} cannot rank a random field, so it leaves out {listed(fields)}; use `sobol` for that."
+        )
+        conclusions.note(model_case.doubt("fields_not_ranked", message, index=index))
+    if study.uncertain and not study.uncertain_scalars:
+        return {}
+    if study.uncertain:
+        names = study.uncertain_scalars
+        active = [name for name in linked(study, model_case.plan.model.reads) if name in names]
+        read = rows
+    else:  # A table may be sorted, so its rows are picked evenly from all.
+        names = active = list(study.sweep.columns)
+        read = model_case.n
+    picked = np.linspace(0, read - 1, rows).round().astype(int)
+    x = np.transpose([values[0, picked] for values in samples.read([Wanted(name, read) for name in active])])
+    if index == "rbd_fast" and active:
+        _explain_first_order(conclusions, model_case, active, x)
+        if study.sampling.design == "sobol":
+            estimator = partial(estimator, independent=~_correlated_pairs(study, active))
+
+    leading = {}
+    statistics = model_case.statistics
+    scalars = [name for name, output in model_case.outputs.items() if output.width is None]
+    stored = samples.read([model_case.wanted(name, read) for name in scalars])
+    for output, values in zip(scalars, stored, strict=True):
+        bounds = np.full((3, len(names)), np.nan)
+        if active and statistics.count and not statistics.constant[model_case.place(output).start]:
+            y = values[0, picked]
+            worked = ~np.isnan(y)
+            indices = estimator(x[worked], y[worked], seed=study.sampling.seed)
+            if np.isfinite(indices.value).any():
+                bounds[:] = 0  # This stays for the parameters that cannot affect the model.
+            bounds[:, [names.index(name) for name in active]] = indices.value, indices.low, indices.high
+            _pass_on_doubt(conclusions, model_case, indices, index, output)
+        interval = Interval(*bounds)
+        conclusions.tables.add(
+            "sensitivity",
+            model_case.sweep,
+            **model_case.labels,
+            output=output,
+            parameter=names,
+            index=index,
+            **vars(interval),
+        )
+        if output in model_case.leading_outputs:
+            leading[output] = interval
+    return leading
+
+
+def _pass_on_doubt(
+    conclusions: Conclusions, model_case: ModelCase, indices: Indices, index: str, output: str
+) -> None:
+    """A missing or misleading figure gets a warning, and anything else a note."""
+    if indices.doubt is None:
+        return
+    model = model_case.plan.model.name
+    doubt = replace(
+        indices.doubt, field=f"{model}, {index} of {output}", model=model, output=output, index=index
+    )
+    misleads = doubt.code in ("index_too_low", "points_line_up") and output in model_case.leading_outputs
+    if misleads or np.isnan(indices.value).any():
+        conclusions.warn(doubt)
+    else:
+        conclusions.note(doubt)
+
+
+def _explain_first_order(conclusions: Conclusions, model_case: ModelCase, names: list[str], x: Array) -> None:
+    """Say where `rbd_fast` is not what a reader of Sobol's S1 would expect."""
+    if _are_correlated(model_case, names, x):
+        message = (
+            "the parameters are correlated, so each rbd_fast index includes the effect of those that go with "
+            "it, and the indices may add up to more than 1."
+        )
+        conclusions.note(model_case.doubt("correlated_parameters", message, index="rbd_fast"))
+    if any(len(members) > 1 for members in model_case.plan.study.sensitivity.factors.values()):
+        message = "rbd_fast is given for each parameter, not for the `groups`; use `sobol` for those."
+        conclusions.note(model_case.doubt("groups_not_used", message, index="rbd_fast"))
+
+
+def _correlated_pairs(study: Study, names: list[str]) -> Mask:
+    """Return for each pair of these parameters whether they are correlated. Each is with itself."""
+    space = InputSpace(study)
+    if space.correlation is None:
+        return np.eye(len(names), dtype=bool)
+    own = space.dimensions_of(names)
+    return np.asarray(space.correlation[np.ix_(own, own)] != 0)
+
+
+def _are_correlated(model_case: ModelCase, names: list[str], x: Array) -> bool:
+    study = model_case.plan.study
+    if study.uncertain:
+        return bool(np.triu(_correlated_pairs(study, names), 1).any())
+    varying = x[:, np.ptp(x, axis=0) > 0]
+    if varying.shape[1] < 2:
+        return False
+    ranks = [np.unique(column, return_inverse=True)[1] for column in varying.T]
+    return bool(np.abs(np.triu(np.corrcoef(ranks), 1)).max() > max(_CORRELATED, 4 / np.sqrt(len(x))))
 
 
 ANALYSIS = Analysis("sensitivity", _add_indices, _TABLES)

@@ -1,7 +1,7 @@
 from ._active import active_estimate
-from ._design import fit_model, training_points
-from ._doubts import doubts_at_readings, table_at
-from ._tables import ANALYSIS, allow_for_the_fit, widen, widening_among
+from ._fit_error import doubts_at_readings, table_at
+from ._fitting import fit_model, training_points
+from ._tables import ANALYSIS, allow_for_the_fit, widen_updated
 from ._training import (
     ACTIVE,
     Training,
@@ -28,7 +28,6 @@ __all__ = [
     "table_at",
     "training_points",
     "trainings_of",
-    "widen",
-    "widening_among",
+    "widen_updated",
     "with_fits",
 ]

@@ -15,8 +15,8 @@ from solvers.core import Array, Mask
 from studyrunner._faults import Doubt
 from studyrunner._words import counted, share
 from studyrunner.analyses.reliability import Estimate, reliability_index
-from studyrunner.analyses.surrogates._design import skewness
-from studyrunner.analyses.surrogates._process import Posterior
+from studyrunner.analyses.surrogates._fitting import skewness
+from studyrunner.analyses.surrogates._regression import Posterior
 from studyrunner.models import Bound, Limit
 from studyrunner.sampling import RandomStream
 

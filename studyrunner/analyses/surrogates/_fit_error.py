@@ -1,20 +1,27 @@
-"""How far a fit may be off in one case of a study, judged by the runs that were held out of it."""
+"""How far a fit may be off, judged by the runs held out of it: in a case, at readings, and in `solve`."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from solvers.core import Array, Mask
+from studyrunner._faults import Doubt
+from studyrunner._words import counted, listed, share
+from studyrunner.analyses.surrogates._fitting import fit_model
 from studyrunner.estimators import exceedance
-from studyrunner.models import Bound, Fit, Limit, SurrogateModel, Values
+from studyrunner.models import Bound, Fit, Limit, Model, Outputs, Runs, SurrogateModel, Values
+from studyrunner.spec import Series, Study
 
 POOR = 0.2  # of the variance; a fit with a larger error gives no figures
 MOST_UNSUPPORTED = 0.1  # the share of the samples that may lie where no real run worked
+_ROUGH = 0.05  # of the variance; a larger error of a leading output is warned of
 _NEIGHBOURS = 10  # the fewest held-out runs from which a local error is taken
 _ALLOWANCE = 1.5  # local errors, by which a quantile or a threshold may be off
 _BEYOND = 0.1  # A probability is beyond the real runs if fewer than this many of them would exceed.
+
+_HARMLESS = 0.5  # of a reading's std, over all readings; it moves a result by at most half its own
 
 
 @dataclass(frozen=True)
@@ -41,7 +48,13 @@ class FitError:
     """
 
     def __init__(
-        self, model: SurrogateModel, values: Values, size: int, *, is_as_trained: bool, may_stray: bool
+        self,
+        model: SurrogateModel,
+        values: Values,
+        size: int,
+        *,
+        is_as_trained: bool = False,
+        may_stray: bool = True,
     ) -> None:
         assert model.fit is not None
         self.model = model
@@ -50,6 +63,11 @@ class FitError:
         self._size = size
         self._may_stray = may_stray
         self.is_as_trained = is_as_trained
+        self.failed = sum(self.fit.failures.values())  # real runs
+        self.failed_share = self.failed / (self.failed + self.fit.runs)
+        self.advice = "add runs to the table"
+        if model.real:
+            self.advice = "raise `surrogate.runs`, which keeps the runs so far"
 
     @cached_property
     def sampled(self) -> dict[str, Array]:
@@ -67,11 +85,6 @@ class FitError:
     @cached_property
     def is_outside(self) -> Mask:
         return np.asarray(np.any([np.zeros(self._size, dtype=bool), *self.outside.values()], axis=0))
-
-    @property
-    def failed_share(self) -> float:
-        failed = sum(self.fit.failures.values())
-        return failed / (failed + self.fit.runs)
 
     @property
     def is_unsupported(self) -> bool:
@@ -123,10 +136,9 @@ class FitError:
         down = counted - float(surely.mean())
         up = float(maybe.mean()) - counted
         crossing = (down + up) / 4
-        failed = sum(self.fit.failures.values())
-        if failed:
+        if self.failed:
             down += self.failed_share * counted
-            up += exceedance(failed, failed + self.fit.runs, 0)[2]
+            up += exceedance(self.failed, self.failed + self.fit.runs, 0)[2]
         return ProbabilityError(
             counted, down, up, crossing, self._lack(limit, exceeds, limit.exceeded(self.fit.real))
         )
@@ -145,6 +157,49 @@ class FitError:
         if self.failed_share > exceeds.mean():
             return "failed_runs_near_limit"
         return None
+
+    def doubts(self, outputs: Outputs) -> Iterator[Doubt]:
+        """What must be said of the fit, whichever figures are asked of it."""
+        effect = "the figures may be off by more than their intervals say"
+        if self.is_unsupported:
+            effect = "there are no figures"
+        if self.outside:
+            message = (
+                f"samples lie well outside the real runs' range of {listed(self.outside)}, where the "
+                f"fit only extrapolates, so {effect}; check the units, add runs there, or bound the "
+                "parameters"
+            )
+            yield self.doubt(message, "outside_training_runs")
+        if failures := self.fit.failures:
+            reasons = sorted(failures, key=lambda reason: -failures[reason])[:3]
+            message = (
+                f"{self.failed:,} of {counted(self.failed + self.fit.runs, 'real run')} failed "
+                f"({share(self.failed_share)}), and the fit fills that region in unchecked, so {effect}; "
+                f"mend the model or bound the parameters: {'; '.join(reasons)}"
+            )
+            yield self.doubt(message, "failed_training_runs")
+        if not self.is_unsupported:
+            yield from self._quality_doubts(self.model.leading_outputs(outputs))
+
+    def _quality_doubts(self, leading: list[str]) -> Iterator[Doubt]:
+        for name, own in self.fit.outputs.items():
+            is_poor = self.is_poor(name)
+            with np.errstate(all="ignore"):
+                worst = float(np.max(np.nan_to_num(own.error**2 / own.real.var(axis=0))))
+            found = f"its error is {share(min(worst, 1))} of the variance"
+            if worst >= 1:
+                found = "it does no better than the mean"
+            if is_poor.any():
+                where = f" at {is_poor.sum()} of its {own.width} entries" if own.width else ""
+                message = f"the fit of {name} is poor{where} ({found}), so it gives no figures; {self.advice}"
+                yield self.doubt(message, "poor_fit", name)
+            elif worst > _ROUGH and name in leading:
+                message = f"the fit of {name} is rough ({found}), so read its intervals; {self.advice}"
+                yield self.doubt(message, "rough_fit", name)
+
+    def doubt(self, message: str, code: str, output: str | None = None) -> Doubt:
+        name = self.model.name
+        return Doubt(message, field=name, code=code, model=name, output=output)
 
 
 def _local_error(real: Array, held_out: Array, levels: Array, count: int = _NEIGHBOURS) -> Array:
@@ -170,3 +225,53 @@ def share_error(shares: Array, unexplained: Array) -> Array:
     """
     shares = np.clip(shares, 0, 1)
     return np.asarray(np.sqrt(shares * (1 - shares) * unexplained) + 1.5 * unexplained)
+
+
+def doubts_at_readings(
+    model: Model, series: Series, stds: Array, values: Values, size: int
+) -> Iterator[Doubt]:
+    """Yield the doubts about a model that stands in for the real one at a series of readings.
+
+    `stds` are the readings' and `values` the updated samples. After a `poor_fit` there can be no figures.
+    """
+    if not model.surrogate:
+        return
+    error = FitError(model.surrogate, values, size)
+    entries = series.entries(model.name)
+    if error.is_poor(series.output)[entries].any():
+        found = "is poor at the readings"
+        if error.outside:
+            found = f"would have to reach values of {', '.join(error.outside)} beyond its real runs"
+        message = (
+            f"the fit of {model.name} {found}, so there are no updated figures; "
+            "give it more real runs or wider parameters, or update the real model"
+        )
+        yield Doubt(message, code="poor_fit", model=model.name, output=series.output)
+        return
+    means = error.sampled[series.output].reshape(size, -1).mean(axis=0)
+    ratios = error.typical(series.output, means)[entries] / stds
+    # A fit's errors at neighbouring readings go together, and so do not average out.
+    if (shift := float(np.linalg.norm(ratios))) > _HARMLESS:
+        message = (
+            f"the fit of {model.name} is off by up to {ratios.max():.2g} times the readings' std, which the "
+            f"updating takes as exact; the updated figures may be off by {shift:.2g} of their own standard "
+            "deviations. Give it more real runs, or add its error to `std`"
+        )
+        yield Doubt(message, code="rough_fit_at_readings", model=model.name, output=series.output)
+
+
+def table_at(study: Study, model: SurrogateModel, values: Values) -> Runs:
+    """Fit the table, and return its run at these values. It fails where the fit cannot tell."""
+    assert model.table is not None
+    model = replace(model, fit=fit_model(study, model, model.table.inputs, model.table.runs))
+    error = FitError(model, values, 1)
+    runs = model.evaluate(values, 1)
+    runs.fail(bool(error.outside), f"they lie outside the table's range of {listed(error.outside)}")
+    runs.fail(error.is_unsupported, "too many of the table's runs lack an output")
+    errors = []
+    for name, own in error.fit.outputs.items():
+        runs.fail(error.is_poor(name).any(), f"the fit of '{name}' is poor; add runs to the table")
+        errors.append(f"{own.error.max():.2g} {(model.units or {})[name]}".rstrip() + f" in {name}")
+    note = f"this is from a fit to {error.fit.runs:,} runs, with a typical error of {listed(errors)}"
+    runs.notes[note] = np.ones(1, dtype=bool)
+    return runs

@@ -1,19 +1,24 @@
-"""The tables of the fits themselves, and the way by which a fit's figures enter the other tables."""
+"""The tables of the fits themselves, and the way by which a fit's figures enter the other tables.
 
-from collections.abc import Mapping
+The Sobol indices of a fit's leading outputs are freed of most of the sampling error that n samples leave. A
+fit costs little, so that error need not be added to its own. A chaos gives them from its weights. Any other
+fit gives them from more samples, which are not kept.
+"""
+
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from solvers.core import Array
 from studyrunner._faults import Doubt
 from studyrunner.analyses._analysis import Analysis, Conclusions
 from studyrunner.analyses.surrogates._fit_error import FitError
-from studyrunner.analyses.surrogates._sharper_indices import sharpen_indices
-from studyrunner.analyses.surrogates._widening import PlainSweepWidening, Widening
-from studyrunner.models import Outputs, SurrogateModel, Values
+from studyrunner.analyses.surrogates._widening import Columns, PlainSweepWidening, Widening
+from studyrunner.estimators import ModelTotals
+from studyrunner.models import CHAOS, Expansion, Outputs, SurrogateModel, Values
 from studyrunner.runs import ModelCase, RunStore
-from studyrunner.sampling import SampleBlock
+from studyrunner.sampling import RunPlan, SampleBlock
 from studyrunner.spec import Study
 from studyrunner.store import ResultTable, Tables, integers, numbers, texts
 
@@ -27,6 +32,12 @@ _COLUMNS = (
     *integers("runs"),
     *numbers("q2", "error"),
 )
+
+_SHARPER_SAMPLES = 2**16  # over all cases of a sweep
+_ROWS_AT_ONCE = 2**13
+_MOST_OUTPUTS = 8
+
+Indices = dict[str, Array]  # S1 and ST, each with a value for every factor of the study
 
 
 def _judge_fits(study: Study, runs: RunStore, conclusions: Conclusions) -> None:
@@ -80,32 +91,90 @@ def allow_for_the_fit(conclusions: Conclusions, model_case: ModelCase) -> None:
         has_own_probabilities=study.reliability.method == "active",
         unread=[name for name in study.sensitivity.factors if name not in model_case.plan.factors],
     )
-    conclusions.tables.revise("sensitivity", partial(sharpen_indices, model_case))
-    widen(conclusions.tables, {model.name: widening})
+    conclusions.tables.revise("sensitivity", partial(_sharpen_indices, model_case))
+    widening.revise(conclusions.tables)
     for doubt in dict.fromkeys(widening.warnings):
         conclusions.warn(doubt)
     for doubt in widening.notes:
         conclusions.note(doubt)
 
 
-def widening_among(model: SurrogateModel, outputs: Outputs, values: Values, size: int) -> Widening:
-    """Return the widening for samples that are not distributed as the real runs are, such as updated ones."""
-    return Widening(FitError(model, values, size, is_as_trained=False, may_stray=True), outputs)
+def widen_updated(
+    tables: Tables, model: SurrogateModel, outputs: Outputs, values: Values, size: int
+) -> list[Doubt]:
+    """Add the fit's error to its figures from the updated samples, and return what that gives to doubt."""
+    widening = Widening(FitError(model, values, size), outputs)
+    widening.revise(tables)
+    return widening.warnings
 
 
-def widen(tables: Tables, widenings: Mapping[str, Widening]) -> None:
-    """Revise the rows of one case for the models in `widenings`."""
-    for table in sorted(tables.begun, key=lambda name: name != "summary"):
-        tables.revise(table, partial(_widen, table, widenings))
+def _sharpen_indices(model_case: ModelCase, rows: Columns) -> None:
+    """Change those of a model's rows of the sensitivity table. An index that is withheld stays so."""
+    study = model_case.plan.study
+    model = model_case.plan.model.surrogate
+    assert model is not None and model.fit is not None
+    if "sobol" not in study.sensitivity.methods or model_case.totals.failures:
+        return
+    is_orthonormal = model.real and study.correlation is None and model.reads <= study.uncertain.keys()
+    others = []
+    for output in model_case.leading_outputs[:_MOST_OUTPUTS]:
+        [expansion] = model.fit.outputs[output].expansions
+        if is_orthonormal and expansion.kind == CHAOS:
+            _put(rows, output, _from_weights(study, model, expansion), narrowing=0)
+        else:
+            others.append(output)
+    size = _SHARPER_SAMPLES >> (study.cases - 1).bit_length()
+    if others and size > model_case.n:
+        for output, indices in _from_more_samples(model_case, model, others, size).items():
+            _put(rows, output, indices, narrowing=(model_case.n / size) ** 0.5)
 
 
-def _widen(table: str, widenings: Mapping[str, Widening], columns: dict[str, Any]) -> None:
-    for model, widening in widenings.items():
-        if "model" in columns and (own := columns["model"] == model).any():
-            rows = {name: column[own] for name, column in columns.items()}
-            widening.revise(table, rows)
-            for name, column in rows.items():
-                columns[name][own] = column
+def _from_weights(study: Study, model: SurrogateModel, chaos: Expansion) -> Indices:
+    """Each term but the constant adds the square of its weight to the variance."""
+    uses = chaos.basis > 0
+    variances = chaos.weights[:, 0] ** 2 * uses.any(axis=1)
+    first, total = [], []
+    for members in study.sensitivity.factors.values():
+        own = np.isin(sorted(model.reads), members)
+        first.append(variances[~uses[:, ~own].any(axis=1)].sum())
+        total.append(variances[uses[:, own].any(axis=1)].sum())
+    whole = variances.sum() or np.nan
+    return {"S1": np.array(first) / whole, "ST": np.array(total) / whole}
+
+
+def _from_more_samples(
+    model_case: ModelCase, model: SurrogateModel, names: list[str], size: int
+) -> dict[str, Indices]:
+    assert model.fit is not None
+    study = model_case.plan.study
+    study = replace(
+        study,
+        sampling=replace(study.sampling, design="sobol", n=size),
+        sensitivity=replace(study.sensitivity, methods=("sobol",), second_order=False),
+    )
+    fit = replace(model.fit, outputs={name: model.fit.outputs[name] for name in names})
+    plan = RunPlan(study, replace(model, fit=fit, limits=()))
+    outputs = {name: model_case.outputs[name] for name in names}
+    totals = ModelTotals()
+    for start in range(0, size, _ROWS_AT_ONCE):
+        block = SampleBlock(study, model_case.case, start, min(start + _ROWS_AT_ONCE, size))
+        runs = {
+            matrix: plan.model.evaluate(block.values(matrix), block.stop - start) for matrix in plan.matrices
+        }
+        totals.take(plan, outputs, block, runs, size)
+    statistics = ModelCase(plan, outputs, model_case.case, totals, size).statistics
+    found = {index: statistics.indices(index).value for index in ("S1", "ST")}
+    return {name: {index: found[index][:, column] for index in found} for column, name in enumerate(names)}
+
+
+def _put(rows: Columns, output: str, indices: Indices, narrowing: float) -> None:
+    """The interval keeps the allowances of the n samples, and is narrowed as random samples would do it."""
+    for index, values in indices.items():
+        own = (rows["output"] == output) & (rows["index"] == index) & ~rows["limit"].astype(bool)
+        reach = np.maximum(rows["high"] - rows["value"], rows["value"] - rows["low"])[own] * narrowing
+        rows["value"][own] = values + 0 * reach
+        rows["low"][own] = values - reach
+        rows["high"][own] = values + reach
 
 
 ANALYSIS = Analysis(

@@ -12,7 +12,7 @@ import numpy as np
 
 from solvers.core import Array
 from studyrunner._words import counted
-from studyrunner.analyses.surrogates._design import fit_model, training_points
+from studyrunner.analyses.surrogates._fitting import fit_model, training_points
 from studyrunner.models import FEWEST_RUNS, Fit, Model, Runs, SurrogateModel, Values
 from studyrunner.runs import Answer, RunStore, UnrunnableStudy
 from studyrunner.spec import Study, key_of, model_key, training_digest

@@ -3,28 +3,27 @@
 The tables are first made as for any model. Their rows are then revised here, one model and case at a time.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from solvers.core import Array
 from studyrunner._faults import Doubt
-from studyrunner._words import counted, listed, share
+from studyrunner.analyses._summary import QUANTILES
 from studyrunner.analyses._verdict import UNDECIDED, verdict
-from studyrunner.analyses.surrogates._fit_error import POOR, FitError, ProbabilityError, share_error
+from studyrunner.analyses.surrogates._fit_error import POOR, FitError, share_error
 from studyrunner.estimators import exceedance
 from studyrunner.models import Limit, Outputs
+from studyrunner.store import Tables
 
 Columns = Mapping[str, Any]  # some rows of a table, as arrays that are changed in place
 
-_ROUGH = 0.05  # of the variance; a larger error of a leading output is warned of
-_SUMMARY_FIGURES = ("mean", "std", "min", "p05", "p50", "p95", "p99", "max")
-_SUMMARY_BOUNDS = ("mean_low", "mean_high", "p95_low", "p95_high")
+_SUMMARY_FIGURES = ("mean", "std", "min", *QUANTILES, "max", "mean_low", "mean_high", "p95_low", "p95_high")
 _IN_OUTPUT_UNITS = ("mu_star", "sigma")
 _SINGLE_RUN_ERROR = 2.5  # in the fit's errors, which have longer tails than normal ones
 _EFFECT_ERROR = 4  # in the fit's errors: two runs differ, over a step of 2/3, and they lie far out
-_MORE_RUNS = "raise `surrogate.runs`, which keeps the runs so far"
 
 
 class Widening:
@@ -47,11 +46,18 @@ class Widening:
         self._of_limits = {name: error.of_probability(limit) for name, limit in self._limits.items()}
         self._typical: dict[str, Array] = {}
         self._unexplained: dict[str, Array] = {}  # the error's share of this case's variance
-        self.warnings = list(self._support_doubts())
+        self.warnings = list(error.doubts(outputs))
         self.notes: list[Doubt] = []
 
-    def revise(self, table: str, rows: Columns) -> None:
-        """Change the model's rows of a table in place. The summary must come first."""
+    def revise(self, tables: Tables) -> None:
+        """Change the model's rows in all tables. The summary comes first, as the others need its variance."""
+        for table in sorted(tables.begun, key=lambda name: name != "summary"):
+            tables.revise(table, partial(self._revise_table, table))
+
+    def _revise_table(self, table: str, columns: Columns) -> None:
+        if "model" not in columns or not (own := columns["model"] == self._model.name).any():
+            return
+        rows = {name: column[own] for name, column in columns.items()}
         if "surrogate_runs" in rows:
             rows["surrogate_runs"][np.isnan(rows["surrogate_runs"])] = self._error.fit.runs
         revisions = {
@@ -64,8 +70,11 @@ class Widening:
         }
         if table in revisions:
             revisions[table](rows)
+        for name, column in rows.items():
+            columns[name][own] = column
 
     def summary(self, rows: Columns) -> None:
+        """Widen the intervals of the mean and p95. An entry whose fit is poor loses its figures."""
         error = self._error
         for name in self._outputs:
             own = rows["output"] == name
@@ -79,10 +88,11 @@ class Widening:
             for figure, reach in reaches.items():
                 rows[f"{figure}_low"][own] -= reach
                 rows[f"{figure}_high"][own] += reach
-            for column in (*_SUMMARY_FIGURES, *_SUMMARY_BOUNDS):
+            for column in _SUMMARY_FIGURES:
                 rows[column][np.flatnonzero(own)[error.is_poor(name)]] = np.nan
 
     def sensitivity(self, rows: Columns) -> None:
+        """Widen each index by the error's share of its output's variance, or withhold it if that is large."""
         unexplained = np.full(len(rows["value"]), np.inf)
         typical = np.zeros(len(unexplained))
         entries = np.nan_to_num(rows["point"]).astype(int)
@@ -108,10 +118,10 @@ class Widening:
             rows[column][unexplained > POOR] = np.nan
         for name in self._model.leading_outputs(self._outputs):
             if POOR < self._unexplained[name][0] < np.inf and (rows["output"] == name).any():
-                message = (
-                    f"{name} varies too little here, beside the fit's error, to have indices; {self._advice}"
+                message = f"{name} varies too little here, beside the fit's error, to have indices"
+                self.warnings.append(
+                    self._error.doubt(f"{message}; {self._error.advice}", "no_indices", name)
                 )
-                self.warnings.append(self._doubt(message, "no_indices", name))
 
     def convergence(self, rows: Columns) -> None:
         for name, unexplained in self._unexplained.items():
@@ -127,35 +137,33 @@ class Widening:
     def reliability(self, rows: Columns) -> None:
         if self._has_own_probabilities:
             return
-        for row, name in enumerate(rows["limit"]):
-            figures = {key: column[row] for key, column in rows.items()}
-            for key, value in self._probability(self._limits[name], self._of_limits[name], figures).items():
-                rows[key][row] = value
+        for row in range(len(rows["limit"])):
+            self._revise_probability(rows, row)
 
-    def _probability(self, limit: Limit, error: ProbabilityError, row: Columns) -> dict[str, Any]:
-        lack = error.lack
+    def _revise_probability(self, rows: Columns, row: int) -> None:
+        limit = self._limits[rows["limit"][row]]
+        error = self._of_limits[limit.name]
+        probability = rows["probability"][row]
         # FORM gives no interval of its own.
-        low = max(np.fmin(row["low"], row["probability"]) - error.down, 0)
-        high = min(np.fmax(row["high"], row["probability"]) + error.up, 1)
-        revised: dict[str, Any] = {}
-        if lack:
+        low = max(np.fmin(rows["low"][row], probability) - error.down, 0)
+        high = min(np.fmax(rows["high"][row], probability) + error.up, 1)
+        if lack := error.lack:
             low, high = self._bounds_without_figure(limit, lack, low, high)
-            revised = {"probability": np.nan, "beta": np.nan}
+            rows["probability"][row] = rows["beta"][row] = np.nan
             if lack != "poor_fit":
                 self.warnings.append(self._about(limit, self._why_no_probability(lack), lack))
-        revised |= {"low": low, "high": high}
+        rows["low"][row], rows["high"][row] = low, high
         if limit.target is not None:
-            if verdict(limit.target, low, high) != row["verdict"]:
-                revised["verdict"] = UNDECIDED
-            if lack or error.down + error.up > abs(row["probability"] - limit.target) / 2:
-                revised["deciding_n"] = np.nan  # More samples of the same fit would not decide.
-        return revised
+            if verdict(limit.target, low, high) != rows["verdict"][row]:
+                rows["verdict"][row] = UNDECIDED
+            if lack or error.down + error.up > abs(probability - limit.target) / 2:
+                rows["deciding_n"][row] = np.nan  # More samples of the same fit would not decide.
 
     def _bounds_without_figure(self, limit: Limit, lack: str, low: float, high: float) -> tuple[float, float]:
         """What the real runs show by themselves, as far as they are a sample of this case."""
         fit = self._error.fit
         exceeded = int(limit.exceeded(fit.real).sum())
-        failed = sum(fit.failures.values())
+        failed = self._error.failed
         if self._error.is_as_trained:
             _, real_low, real_high = exceedance(exceeded, fit.runs, failed)
             if lack == "poor_fit":
@@ -185,57 +193,6 @@ class Widening:
             f"checked the fit, so there is no figure. {advice}"
         )
 
-    def _support_doubts(self) -> Iterator[Doubt]:
-        error = self._error
-        effect = "the figures may be off by more than their intervals say"
-        if error.is_unsupported:
-            effect = "there are no figures"
-        if error.outside:
-            message = (
-                f"samples lie well outside the real runs' range of {listed(error.outside)}, where the "
-                f"fit only extrapolates, so {effect}; check the units, add runs there, or bound the "
-                "parameters"
-            )
-            yield self._doubt(message, "outside_training_runs")
-        if failures := error.fit.failures:
-            failed = sum(failures.values())
-            reasons = sorted(failures, key=lambda reason: -failures[reason])[:3]
-            message = (
-                f"{failed:,} of {counted(failed + error.fit.runs, 'real run')} failed "
-                f"({share(error.failed_share)}), and the fit fills that region in unchecked, so {effect}; "
-                f"mend the model or bound the parameters: {'; '.join(reasons)}"
-            )
-            yield self._doubt(message, "failed_training_runs")
-        if not error.is_unsupported:
-            yield from self._quality_doubts()
-
-    def _quality_doubts(self) -> Iterator[Doubt]:
-        leading = self._model.leading_outputs(self._outputs)
-        for name, own in self._error.fit.outputs.items():
-            is_poor = self._error.is_poor(name)
-            with np.errstate(all="ignore"):
-                worst = float(np.max(np.nan_to_num(own.error**2 / own.real.var(axis=0))))
-            found = f"its error is {share(min(worst, 1))} of the variance"
-            if worst >= 1:
-                found = "it does no better than the mean"
-            if is_poor.any():
-                where = f" at {is_poor.sum()} of its {own.width} entries" if own.width else ""
-                message = (
-                    f"the fit of {name} is poor{where} ({found}), so it gives no figures; {self._advice}"
-                )
-                yield self._doubt(message, "poor_fit", name)
-            elif worst > _ROUGH and name in leading:
-                message = f"the fit of {name} is rough ({found}), so read its intervals; {self._advice}"
-                yield self._doubt(message, "rough_fit", name)
-
-    @property
-    def _advice(self) -> str:
-        return _MORE_RUNS if self._model.real else "add runs to the table"
-
-    def _doubt(self, message: str, code: str, output: str | None = None) -> Doubt:
-        name = self._model.name
-        return Doubt(message, field=name, code=code, model=name, output=output)
-
     def _about(self, limit: Limit, message: str, code: str) -> Doubt:
         name = self._model.name
         label = f"{name}, {limit.name}"
@@ -251,7 +208,7 @@ class PlainSweepWidening(Widening):
             rows["mean_low"][own] = rows["mean"][own] - _SINGLE_RUN_ERROR * fitted.error
             rows["mean_high"][own] = rows["mean"][own] + _SINGLE_RUN_ERROR * fitted.error
             withheld = own[self._error.is_poor(name) | self._error.is_outside[:, None]]
-            for column in (*_SUMMARY_FIGURES, *_SUMMARY_BOUNDS):
+            for column in _SUMMARY_FIGURES:
                 rows[column][withheld] = np.nan
 
     def reliability(self, rows: Columns) -> None:
@@ -260,7 +217,9 @@ class PlainSweepWidening(Widening):
             is_near = (margins < errors).any(axis=0) & ~(margins < -errors).any(axis=0)
             if is_near.any() and not self._error.is_poor_for(limit):
                 message = f"{is_near.sum():,} of the combinations lie within the fit's error of the limit"
-                self.warnings.append(self._about(limit, f"{message}; {self._advice}", "within_fit_error"))
+                self.warnings.append(
+                    self._about(limit, f"{message}; {self._error.advice}", "within_fit_error")
+                )
             is_open = is_near | self._error.is_outside | self._error.is_poor_for(limit)
             withheld = np.flatnonzero(rows["limit"] == name)[is_open]
             for column, value in {"probability": np.nan, "low": 0, "high": 1}.items():

@@ -1,12 +1,11 @@
 from ._readings import ANALYSIS, forecast_key, update_key
-from ._tables import REJECTED, UPDATED_TABLES, updated_sample_files
+from ._tables import REJECTED, updated_sample_files
 from ._tempering import from_prior, next_level
 from ._update import Update
 
 __all__ = [
     "ANALYSIS",
     "REJECTED",
-    "UPDATED_TABLES",
     "Update",
     "forecast_key",
     "from_prior",

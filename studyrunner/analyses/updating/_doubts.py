@@ -9,9 +9,9 @@ from solvers.core import Array
 from studyrunner._faults import Doubt
 from studyrunner._special import chdtrc
 from studyrunner._words import share, with_unit
-from studyrunner.analyses.updating._likelihood import Likelihood
+from studyrunner.analyses import surrogates
 from studyrunner.analyses.updating._tempering import Particles, level_stream
-from studyrunner.analyses.updating._update import SeriesFit, Update
+from studyrunner.analyses.updating._update import Likelihood, SeriesFit, Update
 from studyrunner.spec import Series
 
 MISFIT_CODES = ("readings_conflict", "readings_misfit", "correlated_residuals")
@@ -48,6 +48,9 @@ def update_doubts(update: Update, likelihood: Likelihood) -> Iterator[Doubt]:
     yield from _conflict_with_prior(update, likelihood)
     for series, fit in zip(likelihood.series, update.fits, strict=True):
         yield from _series_doubts(series, fit)
+    values = update.all_values(likelihood)
+    for series, model, fit in zip(likelihood.series, likelihood.models, update.fits, strict=True):
+        yield from surrogates.doubts_at_readings(model, series, fit.stds, values, len(particles.points))
 
 
 def _not_arrived(particles: Particles) -> Doubt:
@@ -119,3 +122,18 @@ def _series_doubts(series: Series, fit: SeriesFit) -> Iterator[Doubt]:
             f"narrow; give {advice} `correlation_length`"
         )
         yield Doubt(message, code="correlated_residuals", output=series.output)
+
+
+def forecast_doubts(update: Update) -> Iterator[Doubt]:
+    for name, runs in update.forecasts.items():
+        if runs.failures:
+            reason = max(runs.failures, key=lambda reason: len(runs.failures[reason]))
+            message = (
+                f"{share(1 - runs.ok.mean())} of the updated runs of {name} failed, and its updated figures "
+                f"hold only for the runs that worked: {reason}"
+            )
+            yield Doubt(message, code="failed_forecasts", model=name)
+        if runs.notes:
+            notes = (f"{share(float(np.mean(rows)))}: {note}" for note, rows in runs.notes.items())
+            message = f"of the updated runs of {name}, {'; '.join(notes)}"
+            yield Doubt(message, code="forecast_note", model=name)

@@ -11,9 +11,8 @@ from functools import partial
 from studyrunner._faults import InputError
 from studyrunner._words import counted, suggestion
 from studyrunner.analyses._analysis import Analysis, Conclusions
-from studyrunner.analyses.updating._likelihood import Likelihood
 from studyrunner.analyses.updating._tables import UPDATED_TABLES, conclude_updates
-from studyrunner.analyses.updating._update import Update, next_step, updated_values
+from studyrunner.analyses.updating._update import Likelihood, Update, next_step, updated_values
 from studyrunner.models import Layout, Model, Outputs, Runs, Values
 from studyrunner.runs import Answer, Answers, RunStore
 from studyrunner.spec import Series, Study, key_of, model_key, readings_identity

@@ -11,16 +11,14 @@ import pyarrow as pa
 from solvers.core import Array
 from studyrunner._faults import Doubt
 from studyrunner._special import ndtri
-from studyrunner._words import share
 from studyrunner.analyses import surrogates
 from studyrunner.analyses._analysis import Conclusions
 from studyrunner.analyses._probabilities import RELIABILITY
 from studyrunner.analyses._summary import POINTS, QUANTILES, SUMMARY
 from studyrunner.analyses._verdict import UNDECIDED, verdict
-from studyrunner.analyses.updating._doubts import MISFIT_CODES, update_doubts
-from studyrunner.analyses.updating._likelihood import Likelihood
+from studyrunner.analyses.updating._doubts import MISFIT_CODES, forecast_doubts, update_doubts
 from studyrunner.analyses.updating._tempering import Particles
-from studyrunner.analyses.updating._update import BAND, Update
+from studyrunner.analyses.updating._update import BAND, Likelihood, Update
 from studyrunner.estimators import exceedance
 from studyrunner.models import Layout, Model, Outputs
 from studyrunner.spec import Study
@@ -84,30 +82,19 @@ def conclude_updates(
     # A sweep would repeat a doubt with other figures, so the first stands for all of its kind.
     first_of_kind: dict[tuple[Any, ...], Doubt] = {}
     for case in range(study.cases):
-        sweep = study.sweep.at(case)
         particles = {}
         doubts = {}
         for number, given in enumerate(study.observations.givens):
-            update = load(case, given)
-            likelihood = Likelihood(study, given, case)
-            own = list(update_doubts(update, likelihood))
-            own += _doubts_about_fits(update, likelihood, sweep)
-            if any(doubt.code == "poor_fit" for doubt in own):
-                # It then counts as an update that did not arrive.
-                update = Update(replace(update.particles, exponent=0.0), update.before)
-            tables = Tables(study, UPDATED_TABLES)
-            _Rows(tables, likelihood, given, sweep, update, bool(own)).add_all(layout)
-            own += _allow_for_fits(tables, update, likelihood, layout, sweep)
-            for name in tables.begun:
-                conclusions.tables.add(f"updated_{name}", {}, **tables.columns(name))
-            if update.forecasts:
-                values = likelihood.study.completed({**update.values, **sweep})
-                samples = sample_rows(likelihood.study, layout, 0, values, update.forecasts)
-                samples = samples.add_column(0, "given", pa.repeat(given, samples.num_rows))
-                folder.write(f"{_SAMPLES}/part-{case:04}-{number:02}.parquet", as_parquet([samples]))
-            particles[given] = update.particles
-            doubts[given] = [*own, *_failed_forecasts(update)]
-        weights = _add_evidence(conclusions.tables, sweep, particles)
+            rows = _Rows(
+                Tables(study, UPDATED_TABLES), Likelihood(study, given, case), given, load(case, given)
+            )
+            doubts[given] = rows.add_all(layout)
+            particles[given] = rows.update.particles
+            for name in rows.tables.begun:
+                conclusions.tables.add(f"updated_{name}", {}, **rows.tables.columns(name))
+            if rows.update.forecasts:
+                folder.write(f"{_SAMPLES}/part-{case:04}-{number:02}.parquet", rows.samples(layout))
+        weights = _add_evidence(conclusions.tables, study.sweep.at(case), particles)
         for given, weight in zip(doubts, weights, strict=True):
             for doubt in doubts[given]:
                 kind = given, doubt.code, doubt.model, doubt.output
@@ -120,56 +107,6 @@ def conclude_updates(
         if study.reliability.method != "sampling":
             message = "Probabilities after the readings are counted among the particles, however rare."
             conclusions.note(Doubt(message, code="updated_by_counting"))
-
-
-def _doubts_about_fits(update: Update, likelihood: Likelihood, sweep: Mapping[str, Any]) -> list[Doubt]:
-    """What is doubtful in the surrogates that were held against the readings."""
-    if not update.fits:
-        return []
-    values = likelihood.study.completed({**update.values, **sweep})
-    models = {model.name: model for model in likelihood.study.models}
-    doubts: list[Doubt] = []
-    for series, name, fit in zip(likelihood.series, likelihood.models, update.fits, strict=True):
-        model = series.operators[name].variant or models[name]
-        doubts += surrogates.doubts_at_readings(model, series, fit.stds, values, len(update.particles.points))
-    return doubts
-
-
-def _allow_for_fits(
-    tables: Tables,
-    update: Update,
-    likelihood: Likelihood,
-    layout: Layout,
-    sweep: Mapping[str, Any],
-) -> list[Doubt]:
-    """Mark and widen the forecasts of surrogates, and return what that gives to doubt."""
-    widenings = {}
-    for model in likelihood.study.models:
-        if model.surrogate and update.forecasts:
-            values = likelihood.study.completed({**update.values, **sweep})
-            size = len(update.particles.points)
-            widenings[model.name] = surrogates.widening_among(
-                model.surrogate, layout[model.name], values, size
-            )
-    surrogates.widen(tables, widenings)
-    return [doubt for each in widenings.values() for doubt in each.warnings]
-
-
-def _failed_forecasts(update: Update) -> list[Doubt]:
-    doubts = []
-    for name, runs in update.forecasts.items():
-        if runs.failures:
-            reason = max(runs.failures, key=lambda reason: len(runs.failures[reason]))
-            message = (
-                f"{share(1 - runs.ok.mean())} of the updated runs of {name} failed, and its updated figures "
-                f"hold only for the runs that worked: {reason}"
-            )
-            doubts.append(Doubt(message, code="failed_forecasts", model=name))
-        if runs.notes:
-            notes = (f"{share(float(np.mean(rows)))}: {note}" for note, rows in runs.notes.items())
-            message = f"of the updated runs of {name}, {'; '.join(notes)}"
-            doubts.append(Doubt(message, code="forecast_note", model=name))
-    return doubts
 
 
 def _add_evidence(tables: Tables, sweep: Mapping[str, Any], by_given: Mapping[str, Particles]) -> Array:
@@ -194,26 +131,44 @@ def _add_evidence(tables: Tables, sweep: Mapping[str, Any], by_given: Mapping[st
     return weights
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Rows:
     """Adds one update's rows to the tables. Those of one that did not arrive have no figures."""
 
     tables: Tables
     likelihood: Likelihood
     given: str
-    sweep: Mapping[str, Any]
     update: Update
-    is_doubted: bool
 
-    def add_all(self, layout: Layout) -> None:
+    def add_all(self, layout: Layout) -> list[Doubt]:
+        """Add the rows, with the error of any surrogate, and return the doubts about them."""
+        update = self.update
+        doubts = list(update_doubts(update, self.likelihood))
+        if any(doubt.code == "poor_fit" for doubt in doubts):
+            # It then counts as an update that did not arrive.
+            update = self.update = Update(replace(update.particles, exponent=0.0), update.before)
         self._add_parameters()
         self._add_readings()
-        for model in self.likelihood.study.models:
+        models = self.likelihood.study.models
+        for model in models:
             self._add_summary(model, layout[model.name])
-            self._add_reliability(model, layout[model.name])
+            self._add_reliability(model, layout[model.name], is_doubted=bool(doubts))
+        for model in models:
+            if model.surrogate and update.forecasts:
+                values, size = update.all_values(self.likelihood), len(update.particles.points)
+                doubts += surrogates.widen_updated(
+                    self.tables, model.surrogate, layout[model.name], values, size
+                )
+        return [*doubts, *forecast_doubts(update)]
+
+    def samples(self, layout: Layout) -> Any:
+        """The file of the updated samples."""
+        values = self.update.all_values(self.likelihood)
+        samples = sample_rows(self.likelihood.study, layout, 0, values, self.update.forecasts)
+        return as_parquet([samples.add_column(0, "given", pa.repeat(self.given, samples.num_rows))])
 
     def _add(self, table: str, **columns: Any) -> None:
-        self.tables.add(table, self.sweep, given=self.given, **columns)
+        self.tables.add(table, self.likelihood.sweep, given=self.given, **columns)
 
     def _add_parameters(self) -> None:
         study = self.likelihood.study
@@ -233,15 +188,8 @@ class _Rows:
             if self.update.fits:
                 fit = self.update.fits[number]
                 columns |= dict(zip(BAND, fit.band, strict=True)) | {"std": fit.stds}
-            model = self.likelihood.models[number]
-            self._add(
-                "readings",
-                model=model,
-                output=series.output,
-                unit=series.unit,
-                value=series.values,
-                **columns,
-            )
+            labels = {"model": self.likelihood.models[number].name, "output": series.output}
+            self._add("readings", **labels, unit=series.unit, value=series.values, **columns)
 
     def _add_summary(self, model: Model, outputs: Outputs) -> None:
         runs = self.update.forecasts.get(model.name)
@@ -256,7 +204,7 @@ class _Rows:
             labels = {"model": model.name, "method": model.method, "output": name, "unit": output.unit}
             self._add("summary", **labels, point=point, **figures)
 
-    def _add_reliability(self, model: Model, outputs: Outputs) -> None:
+    def _add_reliability(self, model: Model, outputs: Outputs, *, is_doubted: bool) -> None:
         runs = self.update.forecasts.get(model.name)
         for limit in model.limits_on(outputs):
             figures: dict[str, Any] = {}
@@ -274,7 +222,7 @@ class _Rows:
                 }
             if limit.target is not None:
                 figures |= {"target": limit.target, "verdict": UNDECIDED}
-                if runs and not self.is_doubted:
+                if runs and not is_doubted:
                     figures["verdict"] = verdict(limit.target, low, high)
             labels = {"model": [model.name], "method": model.method, **limit.labels(outputs)}
             self._add("reliability", **labels, estimator="smc", **figures)

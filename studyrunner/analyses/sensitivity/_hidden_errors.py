@@ -1,8 +1,13 @@
-"""The error that all blocks of Sobol points share, which their spread cannot show.
+"""Two errors of Sobol indices and Shapley effects that the spread of the blocks cannot show.
 
-Two of the design's later dimensions can line up in a chequerboard, in the same way in every block. To see
-what that does, a polynomial is fitted to the stored samples. Its indices are known exactly, and are also
+Two of the Sobol design's later dimensions can line up in a chequerboard, in the same way in every block. To
+see what that does, a polynomial is fitted to the stored samples. Its indices are known exactly, and are also
 estimated from the study's own points. The difference is about the error of the model's estimate.
+
+And failed runs can tie the parameters together. The indices exchange parameters between two samples, and keep
+the rows in which every such run worked. That is sound if runs fail at random, or beyond a bound on each
+parameter alone. If they fail where a > b, say, the rows that are kept have another distribution than the
+samples that worked.
 """
 
 from collections.abc import Sequence
@@ -11,10 +16,12 @@ import numpy as np
 
 from solvers.core import Array, Mask
 from studyrunner import estimators
+from studyrunner._special import ndtri
 from studyrunner.estimators import Interval
 from studyrunner.runs import ModelCase, StoredSamples
-from studyrunner.sampling import RunPlan, SampleBlock, linked
+from studyrunner.sampling import RandomStream, RunPlan, SampleBlock, linked
 from studyrunner.spec import InputSpace
+from studyrunner.store import Wanted
 
 _FEWEST_DIMENSIONS = 5  # The design's first dimensions do not line up.
 _FEWEST_ROWS = 512
@@ -26,6 +33,13 @@ _DEGREE = 4  # in each dimension alone
 _INTERACTING = 10  # dimensions with the largest effects, whose products in pairs are fitted too
 _ALLOWANCE = 1.25  # on the polynomial's error, for the part of the model that it leaves out
 _TOLERATED = 0.3  # of an interval's half width; a smaller error leaves the interval as it is
+
+_MOST_VALUES = 2**17  # of the parameters, over all rows that are looked at
+_FEWEST_WORKING = 16
+_LEAST_FAILING = 0.005
+_TIED = 0.08  # a correlation that moves an index by about as much
+_SHUFFLES = 60
+_ABOVE_CHANCE = 4  # standard deviations of what runs that fail at random would give
 
 
 def design_errors(model_case: ModelCase, samples: StoredSamples) -> dict[str, Array]:
@@ -153,3 +167,55 @@ def _shapley_estimates(plan: RunPlan, block: SampleBlock, polynomial: _Polynomia
 
 def _as_one_set(sums: Array) -> Array:
     return np.asarray(sums)[None]
+
+
+def tie_from_failures(model_case: ModelCase, samples: StoredSamples) -> tuple[str, str] | None:
+    """Return the two parameters that go together most among the samples that worked, if they should not."""
+    study = model_case.plan.study
+    if model_case.statistics.count > (1 - _LEAST_FAILING) * model_case.n or not model_case.outputs:
+        return None
+    # A random field's key has no order, so no tie could show in it.
+    names = [name for name in linked(study, model_case.plan.model.reads) if name not in study.fields]
+    sets = [linked(study, frozenset([name]), by_groups=True) for name in names]
+    independent = np.array([[name not in tied for name in names] for tied in sets])
+    if not independent.any():
+        return None
+    rows = min(model_case.n, _MOST_VALUES // len(names))
+    output = model_case.wanted(next(iter(model_case.outputs)), rows)
+    *x, y = (values[0] for values in samples.read([*(Wanted(name, rows) for name in names), output]))
+    worked = ~np.isnan(y)
+    if worked.sum() < _FEWEST_WORKING:
+        return None
+
+    # The distance from the median shows a tie that has no direction, such as a ring.
+    scores = np.array([_normal_scores(values) for values in x])
+    features = np.vstack([scores, np.abs(scores)])
+    counted = np.tile(independent, (2, 2))
+    ties = _correlations(features, worked) * counted
+    strength = _strength(ties)
+    if strength < _TIED:
+        return None
+    stream = RandomStream(study.sampling.seed)
+    shuffles = (worked[stream.permutation(rows)] for _ in range(_SHUFFLES))
+    by_chance = [_strength(_correlations(features, shuffled) * counted) for shuffled in shuffles]
+    if strength < np.mean(by_chance) + _ABOVE_CHANCE * np.std(by_chance):
+        return None
+    first, second = sorted(np.array(np.unravel_index(np.abs(ties).argmax(), ties.shape)) % len(names))
+    return names[first], names[second]
+
+
+def _normal_scores(values: Array) -> Array:
+    _, classes, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return np.asarray(ndtri((counts.cumsum() - counts / 2) / len(values))[classes])
+
+
+def _correlations(features: Array, rows: Mask) -> Array:
+    centred = features[:, rows] - features[:, rows].mean(axis=1, keepdims=True)
+    # The floor keeps the rounding in a feature that does not vary from counting as a correlation.
+    centred /= np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-6)
+    return np.asarray(centred @ centred.T)
+
+
+def _strength(ties: Array) -> float:
+    """The largest eigenvalue in size, in which many weak ties add up, as they do under a bound on a sum."""
+    return float(np.abs(np.linalg.eigvalsh(ties)).max())
