@@ -50,26 +50,24 @@ from ._ground import (
     optional_number,
     unread_weights,
 )
-from ._integrals import (
-    DEEPEST,
-    SUBLAYERS,
-    Span,
-    layer_slices,
-    layer_spans,
-    quadrature_working_size,
-    slice_corrections,
-    sublayer_faults,
-)
 from ._load_checks import slice_cautions
 from ._loads import (
+    DEEPEST,
     LOADS,
+    SUBLAYERS,
     Load,
+    Span,
     acting_loads,
     added_stress,
     declare_time,
     given_loads,
+    layer_slices,
+    layer_spans,
     load_centres,
     place_loads,
+    quadrature_working_size,
+    slice_corrections,
+    sublayer_faults,
 )
 from ._method import Method
 from ._points import HEAVE, POINTS, PROFILE_OUTPUTS, Coordinates, PlanPoints, heave

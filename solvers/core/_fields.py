@@ -31,7 +31,7 @@ from solvers.core._declaration import (
     Word,
 )
 from solvers.core._ground import Layer, given_layers
-from solvers.core._integrals import DEEPEST
+from solvers.core._loads import DEEPEST
 from solvers.core._points import PlanPoints
 from solvers.mechanics import (
     Array,
