@@ -161,6 +161,21 @@ def growth(folder: Path) -> None:
             print(f"n = 2^{power} {' '.join(options):12}{own}")
 
 
+def edit(folder: Path) -> None:
+    """A new limit on 2^14 samples of a 101-point profile, against `report`."""
+    study = g_study(folder, 101)
+    limited = folder / "limited.json"
+    limits = [{"output": "value", "at": 50, "max": 1}]
+    limited.write_text(json.dumps(json.loads(study.read_text()) | {"limits": limits}))
+    reports, edits = [], []
+    for _ in range(REPEATS):
+        ours(study, folder / "out", "--n", 2**14, repeats=1)
+        reports.append(measure(HERE / "studyrunner", "report", folder / "out"))
+        edits.append(measure(HERE / "studyrunner", "run", limited, "--out", folder / "out", "--n", 2**14))
+    report, limit = median(reports), median(edits)
+    print(f"report      {report}\na new limit {limit}  {limit.seconds / report.seconds:.2f} x (target: under 2)")
+
+
 def huge(folder: Path) -> None:
     """One study of over 10^8 runs (3 GB of disk)."""
     print(f"{10 * 2**24:,} runs  {ours(g_study(folder), folder / 'out', '--n', 2**24, repeats=1)}")
@@ -204,6 +219,8 @@ def busy(folder: Path) -> None:
     """How busy 64 threads are kept by a model that sleeps, and what a task costs the driver and scheduler."""
     from distributed import Client, LocalCluster
 
+    from studyrunner.execution import ChunkSizer
+
     seconds, n, threads = 0.25, 4096, 64
     (folder / "sleep.py").write_text(
         f"import time\ndef f(x0, x1):\n    time.sleep({seconds})\n    return x0 + x1"
@@ -216,9 +233,10 @@ def busy(folder: Path) -> None:
     ):
         studyrunner.run(study, folder / "warm", client=client, n=64, report=False, progress=False)
         began, processor = time.perf_counter(), time.process_time()
-        results = studyrunner.run(study, folder / "busy", client=client, n=n, report=False, progress=False)
+        with patch.object(ChunkSizer, "measure", autospec=True, side_effect=ChunkSizer.measure) as measured:
+            results = studyrunner.run(study, folder / "busy", client=client, n=n, report=False, progress=False)
         wall, processor = time.perf_counter() - began, time.process_time() - processor
-    tasks = len(list((folder / "busy/samples").iterdir()))
+    tasks = measured.call_count
     print(
         f"{threads} threads were busy "
         f"{results.manifest['counts']['runs'] * seconds / threads / wall:.1%} of {wall:.0f} s"
@@ -266,6 +284,7 @@ def main() -> None:
             peers,
             bootstrap,
             growth,
+            edit,
             huge,
             workers,
             busy,
