@@ -173,7 +173,9 @@ def edit(folder: Path) -> None:
         reports.append(measure(HERE / "studyrunner", "report", folder / "out"))
         edits.append(measure(HERE / "studyrunner", "run", limited, "--out", folder / "out", "--n", 2**14))
     report, limit = median(reports), median(edits)
-    print(f"report      {report}\na new limit {limit}  {limit.seconds / report.seconds:.2f} x (target: under 2)")
+    print(
+        f"report      {report}\na new limit {limit}  {limit.seconds / report.seconds:.2f} x (target: under 2)"
+    )
 
 
 def huge(folder: Path) -> None:
@@ -234,7 +236,9 @@ def busy(folder: Path) -> None:
         studyrunner.run(study, folder / "warm", client=client, n=64, report=False, progress=False)
         began, processor = time.perf_counter(), time.process_time()
         with patch.object(ChunkSizer, "measure", autospec=True, side_effect=ChunkSizer.measure) as measured:
-            results = studyrunner.run(study, folder / "busy", client=client, n=n, report=False, progress=False)
+            results = studyrunner.run(
+                study, folder / "busy", client=client, n=n, report=False, progress=False
+            )
         wall, processor = time.perf_counter() - began, time.process_time() - processor
     tasks = measured.call_count
     print(

@@ -51,7 +51,7 @@ class Results(_Tables):
 
     @property
     def manifest(self) -> dict[str, Any]:
-        return self._opened.written
+        return self._saved.written
 
     @property
     def warnings(self) -> list[str]:

@@ -111,6 +111,24 @@ class BlockSums:
             for first, sums in other.blocks.items():
                 self._add(first - first % block_rows(n), _shifted(sums, shifts))
 
+    def take_columns_from(self, earlier: "BlockSums", count: int, n: int) -> bool:
+        """Let the first columns be those of earlier sums of the same rows, if those are of the same kinds."""
+        old = BlockSums()
+        old.absorb(earlier, n)
+        if {first: set(each) for first, each in old.blocks.items()} != {
+            first: set(each) for first, each in self.blocks.items()
+        }:
+            return False
+        pairs = [
+            (self.pilots, old.pilots),
+            *((self.blocks[first], each) for first, each in old.blocks.items()),
+        ]
+        for own, other in pairs:
+            for key, sums in own.items():
+                if np.ndim(sums):  # A count has no columns.
+                    own[key] = np.concatenate([other[key][..., :count], sums[..., count:]], axis=-1)
+        return True
+
     def stacked(self) -> Block:
         """Return each sum with the blocks along its first axis, also those in which no row gave it."""
         blocks = [self.blocks[first] for first in sorted(self.blocks)]

@@ -1,8 +1,7 @@
 from ._answers import remove_leftovers, saved_fit, take_over
-from ._rows import add_checksums, as_begun, as_today, finish_replacements, saved_rows
+from ._rows import as_begun, as_today, finish_replacements, saved_rows, upgrade_records
 
 __all__ = [
-    "add_checksums",
     "as_begun",
     "as_today",
     "finish_replacements",
@@ -10,4 +9,5 @@ __all__ = [
     "saved_fit",
     "saved_rows",
     "take_over",
+    "upgrade_records",
 ]

@@ -82,18 +82,19 @@ def as_begun(
     return _in_stored_order(study, saved.manifest), begun
 
 
-def add_checksums(saved: SavedRows) -> None:
-    """Remove the parts of format 1 that disagree with their records, and give the others checksums."""
-    if saved.manifest["format"] > 1:
+def upgrade_records(saved: SavedRows) -> None:
+    """Give each record its checksums and its key. Parts of format 1 that disagree with theirs are removed."""
+    if saved.manifest["format"] > 2:
         return
     folder = saved.folder
     folder.remove_many([part.file(table) for table in PART_FILES for part in saved.doubtful])
     for part in {chunk.part for chunk, _ in finished_chunks(folder)}:
-        record = PartRecord.unpacked(folder.read(part.file(RECORDS)))
-        if record and record.checksums is None:
-            folder.write(
-                part.file(RECORDS), PartRecord.of(record.cases, _files(folder, part, record)).packed()
-            )
+        if record := PartRecord.unpacked(folder.read(part.file(RECORDS))):
+            if record.checksums is None:
+                record = PartRecord.of(record.cases, _files(folder, part, record))
+            for each in record.cases:
+                each.setdefault("sums_key", saved.manifest["sums_key"])
+            folder.write(part.file(RECORDS), record.packed())
 
 
 def finish_replacements(folder: Folder) -> None:

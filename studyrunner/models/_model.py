@@ -194,8 +194,19 @@ class Model(ABC):
         return bare
 
     def without_factor(self, runs: Runs, values: Values) -> tuple[Runs, Mask]:
-        """The reverse of `with_factor`, to rounding, and the rows for which that can be told."""
+        """The reverse of `with_factor`, to rounding, and the rows for which that is known."""
         return runs, np.ones(runs.size, dtype=bool)
+
+    def would_fail_again(self, reason: str) -> bool:
+        """Whether a run of its program that failed for this reason would do so for this model too."""
+        return True
+
+    def undeclared(self) -> "Model":
+        """The model before its `outputs` were declared. `as_declared` fits that one's runs to this one."""
+        return self
+
+    def as_declared(self, runs: Runs) -> Runs:
+        return runs
 
     def outputs_shown(self, runs: Runs) -> Outputs | None:
         """Its `outputs`, or else those of these runs, if one of them worked."""

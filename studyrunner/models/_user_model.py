@@ -63,6 +63,30 @@ class UserModel(Model):
         except InputError as error:
             raise InputError(replace(self.place, message=str(error))) from None
 
+    def would_fail_again(self, reason: str) -> bool:
+        if not reason.startswith("timeout: "):
+            return True
+        return self.timeout is not None and reason.endswith(f" {self.timeout:g} s")
+
+    def undeclared(self) -> Model:
+        return replace(self, units=None) if self.units else self
+
+    def as_declared(self, runs: Runs) -> Runs:
+        """Runs that lack a declared output are marked as failed."""
+        declared = list(self.units or ())
+        outputs = runs.outputs
+        if len(declared) == 1 and list(outputs) == ["value"]:  # The name of a bare result.
+            outputs = {declared[0]: outputs["value"]}
+        fitted = replace(runs, outputs={name: outputs[name] for name in declared if name in outputs})
+        fitted.failures = dict(runs.failures)
+        fitted.fail(len(fitted.outputs) < len(declared), OTHER_OUTPUTS)
+        return fitted
+
+    @property
+    @abstractmethod
+    def timeout(self) -> float | None:
+        """The seconds that one call may take."""
+
     def with_factor(self, bare: Runs, values: Values) -> Runs:
         if "model_factor" not in self.inputs:
             return bare
@@ -80,17 +104,17 @@ class UserModel(Model):
         return runs
 
     def without_factor(self, runs: Runs, values: Values) -> tuple[Runs, Mask]:
-        is_told = np.ones(runs.size, dtype=bool)
+        is_known = np.ones(runs.size, dtype=bool)
         if "model_factor" not in self.inputs:
-            return runs, is_told
+            return runs, is_known
         factor = self.inputs_at(values)["model_factor"]
         for reason in runs.failures.keys() & {_IMPOSSIBLE_FACTOR, _NOTHING_TO_FACTOR}:
-            is_told[runs.failures[reason]] = False
+            is_known[runs.failures[reason]] = False
         bare = replace(runs, outputs=dict(runs.outputs))
         for name in runs.outputs.keys() & FACTORED_OUTPUTS:
             with np.errstate(all="ignore"):
                 bare.outputs[name] = (runs.outputs[name].T / factor).T
-        return bare, is_told
+        return bare, is_known
 
     @property
     def is_vectorized(self) -> bool:
@@ -250,6 +274,10 @@ class PythonModel(UserModel):
     def is_vectorized(self) -> bool:
         return self.function.vectorized
 
+    @property
+    def timeout(self) -> float | None:
+        return self.function.timeout
+
     def evaluate(
         self,
         values: Values,
@@ -297,6 +325,10 @@ class CommandModel(UserModel):
     @property
     def retries(self) -> int:
         return self.command.retries
+
+    @property
+    def timeout(self) -> float | None:
+        return self.command.timeout
 
     @property
     def cores(self) -> int:

@@ -1,4 +1,5 @@
-from ._kept import MOST_INDEXED, Answer, Answers, KeptRuns
+from ._answers import Answer, Answers
+from ._kept import KeptRuns
 from ._known import Keys, run_keys
 from ._model_case import VALUES_IN_MEMORY, ModelCase, StoredSamples
 from ._rows import Rows, rows_key, samples_key
@@ -9,7 +10,6 @@ from ._store import MOST_AT_ONCE, RunStore
 __all__ = [
     "CLOSE",
     "MOST_AT_ONCE",
-    "MOST_INDEXED",
     "UNREADABLE",
     "VALUES_IN_MEMORY",
     "Answer",

@@ -1,10 +1,8 @@
-"""All that a results folder keeps, or may reuse: runs by their program, and answers by their key."""
+"""All the runs that a results folder keeps, or may reuse, by their program."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Collection
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -15,12 +13,7 @@ from studyrunner.runs._known import Keys, KnownRuns, run_keys, saved_lots
 from studyrunner.runs._saved import SavedRows
 from studyrunner.sampling import RunPlan, SampleBlock
 from studyrunner.spec import Study, key_of, model_key
-from studyrunner.store import ANSWERS, Chunk, Folder, pack, unpack
-
-# So many runs of one program are looked among at once. Of more, only those with the same sample numbers.
-MOST_INDEXED = 2**22
-
-Answer = dict[str, Any]  # plain values and arrays; "failed" is true if a run behind it failed
+from studyrunner.store import MOST_INDEXED, Chunk, Folder
 
 
 def program_key(study: Study, model: Model) -> str:
@@ -71,14 +64,16 @@ class KeptRuns:
         program = self._program(model)
         if program not in self._known:
             folder = self._folder if self._is_writing and model.may_be_slow else None
-            known = KnownRuns(program, folder, retries=self.retries(model))
+            known = KnownRuns(program, folder, lambda reason: self.accepts(model, [reason]))
             self._known[program] = known
             if model.may_be_slow:
                 known.read_files(self._folder)
+                self._take_undeclared(model, self._folder)
         return self._known[program]
 
-    def retries(self, model: Model) -> bool:
-        return model.name in self._retried
+    def accepts(self, model: Model, reasons: Collection[str]) -> bool:
+        """Whether runs that failed before for these reasons count as made."""
+        return all(model.name not in self._retried and model.would_fail_again(each) for each in reasons)
 
     def keys(self, model: Model, values: Values, size: int, *, is_repeat: bool = False) -> Keys:
         """The keys of runs at these uncertain and swept values. A run's one repeat has a key of its own."""
@@ -90,15 +85,16 @@ class KeptRuns:
     def adopt(self, model: Model, values: Values, runs: Runs, origin: str) -> None:
         """Keep runs that were made at these values of all parameters, if they are of a user's model."""
         if model.may_be_slow:
-            bare, is_told = model.without_factor(runs, values)
+            bare, is_known = model.without_factor(runs, values)
             keys = run_keys(model.arguments(values), runs.size)
-            self.of(model).adopt([(keys[is_told], bare.taken(np.flatnonzero(is_told)))], origin)
+            self.of(model).adopt([(keys[is_known], bare.taken(np.flatnonzero(is_known)))], origin)
 
     def take_over(self, other: Folder) -> None:
         """Copy the runs that another folder keeps of the study's models."""
         for model in self.users_models():
             for _, _, lots in saved_lots(other, self._program(model.real_model)):
                 self.of(model.real_model).adopt(lots, other.shown)
+            self._take_undeclared(model.real_model, other)
 
     def has_rows(self, model: Model, chunk: Chunk) -> bool:
         """Whether saved rows may hold some of a model's runs in this chunk."""
@@ -135,8 +131,8 @@ class KeptRuns:
             mark = source, plan.model.name, saved
             if mark not in self._read[program] and (is_small or self._is_near(model, source, saved, chunk)):
                 self._read[program].add(mark)
-                for matrix, (keys, runs, usable) in _bare_runs(source, plan, saved).items():
-                    load = partial(_bare_runs_again, source, plan, saved, matrix)
+                for matrix, (keys, runs, usable) in _bare_runs(model, source, plan, saved).items():
+                    load = partial(_bare_runs_again, model, source, plan, saved, matrix)
                     known.add(keys, runs, source.origin, load, usable)
                     self._runs_read[program] += runs.size
 
@@ -161,6 +157,15 @@ class KeptRuns:
         program = self._program(model)
         return self._used[program] + self._known.get(program, KnownRuns()).used()
 
+    def _take_undeclared(self, model: Model, folder: Folder) -> None:
+        """Keep the runs that worked before the model's outputs were declared."""
+        if model.undeclared() is model:
+            return
+        for _, _, lots in saved_lots(folder, program_key(self.study, model.undeclared())):
+            declared = [(keys, model.as_declared(runs)) for keys, runs in lots]
+            worked = [(keys[runs.ok], runs.taken(np.flatnonzero(runs.ok))) for keys, runs in declared]
+            self.of(model).adopt(worked, folder.shown)
+
     def _program(self, model: Model) -> str:
         if id(model) not in self._programs:
             self._programs[id(model)] = program_key(self.study, model), model
@@ -170,13 +175,14 @@ class KeptRuns:
         program = self._program(model)
         if program not in self._saved_chunks:
             found = []
+            programs = program, program_key(self.study, model.undeclared())
             for source in self.sources:
                 if not model.may_be_slow:
                     found += [
                         (source, plan, chunk) for key, plan, chunk in source.kept_methods if key == program
                     ]
                 for plan in source.users_plans:
-                    if program_key(source.study, plan.model) == program:
+                    if program_key(source.study, plan.model) in programs:
                         found += [(source, plan, chunk) for part in source.parts for chunk in part.chunks]
             self._saved_chunks[program] = found
         return self._saved_chunks[program]
@@ -191,68 +197,25 @@ class KeptRuns:
         return all(wanted[name] == swept[name] for name in model.reads & wanted.keys() & swept.keys())
 
 
-def _bare_runs(source: SavedRows, plan: RunPlan, chunk: Chunk) -> dict[str, tuple[Keys, Runs, Mask]]:
+def _bare_runs(
+    model: Model, source: SavedRows, plan: RunPlan, chunk: Chunk
+) -> dict[str, tuple[Keys, Runs, Mask]]:
+    """What a saved chunk holds for `model`, by matrix: the keys, the runs, and which of them can be used."""
     block = source.block(chunk)
     found = {}
     for matrix, runs in source.runs(plan, chunk).items():
         values = block.values(matrix, plan)
         keys = run_keys(plan.model.arguments(values), runs.size)
-        found[matrix] = keys, *plan.model.without_factor(runs, values)
+        runs, usable = plan.model.without_factor(runs, values)
+        if model.units and not plan.model.units:
+            runs = model.as_declared(runs)
+            usable &= runs.ok
+        found[matrix] = keys, runs, usable
     return found
 
 
-def _bare_runs_again(source: SavedRows, plan: RunPlan, chunk: Chunk, matrix: str) -> Runs:
-    found = _bare_runs(source, plan, chunk)
+def _bare_runs_again(model: Model, source: SavedRows, plan: RunPlan, chunk: Chunk, matrix: str) -> Runs:
+    found = _bare_runs(model, source, plan, chunk)
     if matrix not in found:
         raise source.folder.damaged(chunk.part.file("samples"), "changed while it was read")
     return found[matrix][1]
-
-
-class Answers:
-    """What algorithms have found from runs, each under a key of all that decides it.
-
-    An answer only saves time: one that is missing or damaged is found again from the runs. With `retries`,
-    so is one behind which a run failed. `others` are folders whose answers may be taken over.
-    """
-
-    def __init__(
-        self, folder: Folder, others: Sequence[Folder] = (), *, retries: bool = False, is_writing: bool = True
-    ) -> None:
-        self._folder = folder
-        self._others = others
-        self._retries = retries
-        self._is_writing = is_writing
-        self._asked: set[str] = set()
-        self._fresh: dict[str, Answer | None] = {}  # held only where they cannot be written
-
-    def get(self, key: str) -> Answer | None:
-        self._asked.add(key)
-        if held := self._fresh.get(key):
-            return held
-        for folder in [self._folder, *self._others]:
-            with suppress(ValueError):
-                answer: Answer = unpack(folder.read(f"{ANSWERS}/{key}") or b"")
-                if self._retries and answer.get("failed") and key not in self._fresh:
-                    continue
-                if folder is not self._folder:
-                    self.put(key, answer)
-                return answer
-        return None
-
-    def put(self, key: str, answer: Answer) -> None:
-        self._asked.add(key)
-        self._fresh[key] = None if self._is_writing else answer
-        if self._is_writing:
-            self._folder.write(f"{ANSWERS}/{key}", pack(answer))
-
-    def adopt(self, answers: Iterable[tuple[str, Answer]]) -> None:
-        """Keep answers of an older format, as if they had always been here."""
-        present = self._folder.sizes(ANSWERS)
-        for key, answer in answers:
-            if key not in present and not (self._retries and answer.get("failed")):
-                self.put(key, answer)
-                self._asked.discard(key)
-
-    def remove_unasked(self) -> None:
-        unasked = self._folder.sizes(ANSWERS).keys() - self._asked
-        self._folder.remove_many([f"{ANSWERS}/{key}" for key in unasked])

@@ -89,14 +89,16 @@ class _Block:
 class KnownRuns:
     """One program's runs. Each has a number from the moment it is known, or is promised by `reserve`.
 
-    With `retries`, runs that failed before count as unknown. Without a `folder`, nothing is saved.
+    A run that failed before is known only if its reason `stands`. Without a `folder`, nothing is saved.
     """
 
-    def __init__(self, program: str = "", folder: Folder | None = None, *, retries: bool = False) -> None:
+    def __init__(
+        self, program: str = "", folder: Folder | None = None, stands: Callable[[str], bool] = bool
+    ) -> None:
         self.count = 0
         self._program = program
         self._folder = folder
-        self._retries = retries
+        self._stands = stands
         self._index = _Index()
         self._failed_before = _Index()  # These count only where no other run is known.
         self._blocks: list[_Block] = []  # in the order of their numbers
@@ -197,7 +199,10 @@ class KnownRuns:
                 yield block, own[own < block.start + len(block.is_used)] - block.start
 
     def _is_new(self, keys: Keys, runs: Runs) -> Mask:
-        adds_a_failure = (self._failed_before.find(keys) < 0) & (not self._retries)
+        adds_a_failure = self._failed_before.find(keys) < 0
+        for reason, rows in runs.failures.items():
+            if not self._stands(reason):
+                adds_a_failure[rows] = False
         return np.asarray((self._index.find(keys) < 0) & (runs.ok | adds_a_failure))
 
     def _new_block(

@@ -7,6 +7,7 @@ columns, is set aside and made again from the runs that it and the folder hold.
 import time
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,10 +16,11 @@ import pyarrow.parquet as pq
 
 from studyrunner.estimators import BlockSums, ModelTotals, StudyTotals, sums_key
 from studyrunner.models import Layout, Outputs
+from studyrunner.runs._chunk_task import entries_of
 from studyrunner.runs._model_case import ModelCase, StoredSamples
-from studyrunner.runs._saved import SavedRows, earlier_rows
+from studyrunner.runs._saved import UNREADABLE, SavedRows, earlier_rows
 from studyrunner.sampling import plans
-from studyrunner.spec import EXTENDABLE_DESIGNS, Study, key_of, model_key
+from studyrunner.spec import EXTENDABLE_DESIGNS, Study, changes, key_of, model_key
 from studyrunner.store import (
     LISTS,
     PART_FILES,
@@ -33,6 +35,7 @@ from studyrunner.store import (
     Record,
     case_rows,
     cases_as_parquet,
+    finished_chunks,
     listed_parts,
     merge_groups,
     merged_part,
@@ -79,7 +82,7 @@ class Rows:
     totals: StudyTotals
     check_lock: Callable[..., None] = lambda now=False: None
     parts: dict[Part, int] = field(default_factory=dict)
-    with_other_sums: dict[Part, PartRecord] = field(default_factory=dict)  # Their files can stay.
+    with_other_sums: set[Part] = field(default_factory=set)  # Their files can stay.
     # These two follow from the rest, and are made when they are first asked for.
     _chunks_by_case: dict[int, list[Chunk]] | None = None
     _model_cases: list[ModelCase] | None = None
@@ -149,25 +152,31 @@ class Rows:
         for part, record in usable_parts(planned, examine, Cover()):
             if any(each["models"][name]["failures"] for each in record.cases for name in retried):
                 continue
-            # An older format's record has no key, and is for the limits with which it lies in the folder.
-            keys = {each.get("sums_key") or saved.manifest["sums_key"] for each in record.cases}
-            if keys == {key}:
+            # An older format's record has no key until the folder is taken up.
+            if record.cases[0].get("sums_key", saved.manifest["sums_key"]) == key:
                 self.enter(part, record.cases, sum(record.sizes.values()))
-            elif all(each.get("sums_key") for each in record.cases):
-                self.with_other_sums[part] = record
+            else:
+                self.with_other_sums.add(part)
         return damaged
 
     def other_parts(self) -> set[Part]:
         """The parts that have a file in the folder, and are not among these."""
         listed = {part for table in PART_FILES for part in listed_parts(self.folder, table)}
-        return listed - self.parts.keys() - self.with_other_sums.keys()
+        return listed - self.parts.keys() - self.with_other_sums
 
     def sum_again(self) -> None:
-        """Enter the parts `with_other_sums`, with new records. One that lacks a list of some run is left."""
+        """Enter the parts `with_other_sums`, with new records. One whose files do not suffice is left."""
         saved = self._saved()
         while self.with_other_sums:
-            part, record = self.with_other_sums.popitem()
-            if all(self._sum_up(saved, *each) for each in zip(part.chunks, record.cases, strict=True)):
+            part = self.with_other_sums.pop()
+            record = PartRecord.unpacked(self.folder.read(part.file(RECORDS)))
+            assert record is not None  # It has just been read.
+            is_summed = False
+            with suppress(*UNREADABLE):
+                is_summed = all(
+                    self._sum_up(saved, *each) for each in zip(part.chunks, record.cases, strict=True)
+                )
+            if is_summed:
                 self.check_lock()
                 self.folder.write(part.file(RECORDS), record.packed())
                 self.enter(part, record.cases, sum(record.sizes.values()))
@@ -176,12 +185,18 @@ class Rows:
         block = saved.block(chunk)
         for plan in plans(self.study):
             name = plan.model.name
+            outputs = self.layout[name]
             runs = saved.runs(plan, chunk)
-            if len(runs) < len(plan.matrices):
+            if len(runs) < len(plan.matrices):  # The lists are lacking, which does not matter to most limits.
+                if any(part.entries for limit in plan.model.limits_on(outputs) for part in limit.parts):
+                    return False
+                runs = dict(saved.scalar_runs(plan, chunk))
+            totals = ModelTotals.restored(record["models"][name])
+            sums = BlockSums()
+            sums.take(plan, outputs, block, runs, self.totals.n)
+            if not sums.take_columns_from(totals.block_sums, entries_of(self.layout, name), self.totals.n):
                 return False
-            totals = replace(ModelTotals.restored(record["models"][name]), block_sums=BlockSums())
-            totals.block_sums.take(plan, self.layout[name], block, runs, self.totals.n)
-            record["models"][name] = totals.stored()
+            record["models"][name] = replace(totals, block_sums=sums).stored()
         record["sums_key"] = sums_key(self.study)
         return True
 
@@ -196,7 +211,8 @@ class Rows:
     def take_back(self, key: str) -> None:
         """Bring back parts with this `rows_key` that were set aside, if they could not be made again."""
         for place, earlier in earlier_rows(self.folder, key).items():
-            if earlier.lacking_lists and earlier.manifest["sums_key"] == sums_key(self.study):
+            keys = {record.get("sums_key") for _, record in finished_chunks(earlier.folder)}
+            if earlier.lacking_lists and sums_key(self.study) in keys:
                 for table in reversed(PART_FILES):  # The records come last.
                     for part in listed_parts(earlier.folder, table):
                         self.folder.write(part.file(table), earlier.folder.read(part.file(table)) or b"")
@@ -207,11 +223,10 @@ class Rows:
 
     def cover(self, earlier: SavedRows) -> bool:
         """Whether these rows, once complete, hold every run of a user's model that `earlier` has."""
-        own = {model_key(self.study, plan.model): plan.matrices for plan in plans(self.study)}
-        return earlier.manifest["n"] <= self.totals.n and all(
-            set(plan.matrices).issubset(own.get(model_key(earlier.study, plan.model), ()))
-            for plan in earlier.users_plans
-        )
+        own = {plan.model.name: set(plan.matrices) for plan in plans(self.study)}
+        if earlier.manifest["n"] > self.totals.n or changes(earlier.study, self.study):
+            return not earlier.users_plans
+        return all(own[plan.model.name].issuperset(plan.matrices) for plan in earlier.users_plans)
 
     def keep_failed_timings(self) -> None:
         """Before runs are repeated, give their failed tries a file that sorts before the parts."""
@@ -314,10 +329,5 @@ def _joined(records: list[Record], n: int) -> Record:
         for name, stored in record["models"].items():
             totals.setdefault(name, ModelTotals()).absorb(ModelTotals.restored(stored), n)
     kept = set.intersection(*(set(record.get("kept", {}).items()) for record in records))
-    # Rows that an older format began cannot be summed up again, and neither can what is merged with them.
-    key = all(record.get("sums_key") for record in records) and records[0]["sums_key"]
-    return {
-        "models": {name: each.stored() for name, each in totals.items()},
-        "sums_key": key,
-        "kept": dict(kept),
-    }
+    models = {name: each.stored() for name, each in totals.items()}
+    return {"models": models, "sums_key": records[0]["sums_key"], "kept": dict(kept)}

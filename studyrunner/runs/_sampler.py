@@ -18,11 +18,11 @@ from studyrunner.estimators import ModelTotals, add_reasons
 from studyrunner.execution import ChunkSizer
 from studyrunner.models import Model, Outputs, Runs, Supervision, joined_runs
 from studyrunner.runs._chunk_task import ChunkTask, ReducedChunk, entries_of
-from studyrunner.runs._kept import MOST_INDEXED, by_matrix, design_values, program_key
+from studyrunner.runs._kept import by_matrix, design_values, program_key
 from studyrunner.runs._rows import Rows
 from studyrunner.runs._store import PointsTask, RunStore
 from studyrunner.sampling import RunPlan, SampleBlock
-from studyrunner.store import Chunk, bytes_per_sample, write_part
+from studyrunner.store import MOST_INDEXED, Chunk, bytes_per_sample, write_part
 
 _FIRST_ROWS = 32  # A model that fails on all of these stops the study.
 _CHUNK_BYTES = 24_000_000

@@ -24,7 +24,8 @@ import numpy as np
 from studyrunner._progress import Progress
 from studyrunner.execution import TICK, ChunkSizer, Job, TaskPool
 from studyrunner.models import Cancelled, Model, Outputs, Runs, Supervision, Values
-from studyrunner.runs._kept import Answer, Answers, KeptRuns
+from studyrunner.runs._answers import Answer, Answers
+from studyrunner.runs._kept import KeptRuns
 from studyrunner.runs._known import Keys, KnownRuns
 from studyrunner.runs._rows import Rows
 from studyrunner.spec import Study
@@ -121,7 +122,7 @@ class RunStore:
         self._failed_runs_kept: dict[str, int] = {}
         self._batches: dict[uuid.UUID, _Batch] = {}
         self._unsent: list[_Batch] = []
-        self._errands: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self._calls: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._mutex = threading.Lock()  # over `_promised`, which the algorithms' threads share
         self._promised: set[Future[Any]] | None = None  # None while no algorithm is served
 
@@ -346,19 +347,19 @@ class RunStore:
     def _sent_as(self, model: Model) -> Model | int:
         return next((place for place, each in enumerate(_models(self.study)) if each is model), model)
 
-    def _promise(self, errand: Callable[[Future[Any]], None]) -> Future[Any]:
-        """Have the driver's thread call `errand`, which sets the future's result then or later."""
+    def _promise(self, call: Callable[[Future[Any]], None]) -> Future[Any]:
+        """Have the driver's thread call `call`, which sets the future's result then or later."""
         future: Future[Any] = Future()
         with self._mutex:
             if self._promised is None:
                 raise Cancelled
             self._promised.add(future)
             future.add_done_callback(self._promised.discard)
-        self._send(lambda: errand(future))
+        self._send(lambda: call(future))
         return future
 
-    def _send(self, errand: Callable[[], None]) -> None:
-        self._errands.put(errand)
+    def _send(self, call: Callable[[], None]) -> None:
+        self._calls.put(call)
         if self.pool:
             self.pool.wake()
 
@@ -368,13 +369,13 @@ class RunStore:
             pool = self.opened_pool()
             pool.seconds_left = sum(self.sizer(each.model).seconds(each.unsent) for each in self._unsent)
             pool.fill(self.next_task)
-            if self._errands.empty():
+            if self._calls.empty():
                 pool.wait(self.on_result, self.rows.check_lock)
         else:
             with suppress(queue.Empty):
-                self._errands.get(timeout=TICK)()
-        while not self._errands.empty():
-            self._errands.get()()
+                self._calls.get(timeout=TICK)()
+        while not self._calls.empty():
+            self._calls.get()()
 
     def _stop_serving(self) -> None:
         """Let go of every algorithm that waits, so that its thread ends."""

@@ -8,6 +8,7 @@ a new key has `{}` as its value in a study that does not use it, as `correlation
 import hashlib
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -91,6 +92,10 @@ def changes(before: Study, after: Study) -> list[str]:
 
     It may add models and swept values. Its limits, indices, estimator and readings are questions.
     """
+    # A model is named anew when its entry becomes a list of methods.
+    names = {(model.entry, model.method): model.name for model in after.models}
+    renamed = [replace(each, name=names.get((each.entry, each.method), each.name)) for each in before.models]
+    before = replace(before, models=tuple(renamed))
     old, new = _identity(before), _identity(after)
     found = [
         f"'{name}' was among the samples, and now only the readings read it; give theirs another name"
@@ -130,6 +135,10 @@ def _free_to_change(before: Study, after: Study) -> tuple[str, ...]:
     present = {model.name for model in before.models}
     for model in after.models:
         free.append(f"models.{model.name}.limits." if model.name in present else f"models.{model.name}.")
+    # A limit with a unit needs the outputs to be declared.
+    free += [
+        f"models.{model.name}.outputs." for model in before.models if model.may_be_slow and not model.units
+    ]
     if _adds_swept_values(before, after):
         free += [f"parameters.{name}." for name in after.sweep.columns]
         if not after.uncertain:

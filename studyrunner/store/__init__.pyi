@@ -61,6 +61,7 @@ from ._places import (
     WORK,
 )
 from ._rows import (
+    MOST_INDEXED,
     Wanted,
     as_parquet,
     bytes_per_sample,
@@ -87,6 +88,7 @@ __all__ = [
     "LISTS",
     "LOCKS",
     "MANIFEST",
+    "MOST_INDEXED",
     "PART_FILES",
     "RECORDS",
     "REPORT",

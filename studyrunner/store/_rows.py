@@ -18,6 +18,9 @@ from studyrunner.store._backends import DamagedFile
 from studyrunner.store._folder import Folder
 from studyrunner.store._parts import Chunk, Part
 
+# So many runs of one user's model are kept by their keys. Of more, most are in the rows alone.
+MOST_INDEXED = 2**22
+
 
 class Wanted(NamedTuple):
     """The first `rows` rows of a column of `samples/`. `width` is the length of its lists, if it has any."""
@@ -274,6 +277,11 @@ def bytes_per_sample(plans: list[RunPlan], layout: Layout, *, in_memory: bool = 
         numbers += entries + scalars * (held_matrices - 1)
         if plan.model.may_be_slow:  # Its lists are kept for the further matrices too.
             numbers += (entries - scalars) * (len(plan.matrices) - 1)
+            if (
+                not in_memory
+                and plan.study.cases * plan.study.sampling.n * len(plan.matrices) <= MOST_INDEXED
+            ):  # And each run is kept with its key.
+                numbers += (entries + 2) * len(plan.matrices)
     if in_memory:  # So do the row numbers, the matrices' names and the models' statuses.
         numbers += matrices * (2 + len(plans))
     return 8 * numbers

@@ -8,11 +8,11 @@ import numpy as np
 from studyrunner import legacy
 from studyrunner._words import counted
 from studyrunner.analyses import ANALYSES, surrogates
-from studyrunner.models import Fit, Model, Runs
-from studyrunner.runs import MOST_INDEXED, Answers, KeptRuns, Keys, Rows, earlier_rows
+from studyrunner.models import Fit, Model
+from studyrunner.runs import Answers, KeptRuns, Keys, Rows, earlier_rows
 from studyrunner.sampling import RunPlan, plans
 from studyrunner.spec import Study
-from studyrunner.store import Chunk, Folder
+from studyrunner.store import MOST_INDEXED, Chunk, Folder
 from studyrunner.workflow._outset import outset_of, reused_rows, saved_for
 
 _RUNS_AT_ONCE = 2**18
@@ -40,13 +40,11 @@ def forecast(study: Study, folder: Folder, reuse: Sequence[Folder] = ()) -> list
     for training in surrogates.trainings_of(study):
         count = training.count(folder)
         answer = answers.get(training.key)
-        earlier = Runs(**answer["real_runs"]) if answer else training.shown_runs(folder)
+        earlier = training.earlier_runs(answer, folder, kept)
         if answer and earlier and earlier.size == count:
             fits[training] = Fit.restored(answer["fit"])
         real = training.model.real_model
         if real.may_be_slow:
-            if earlier:
-                kept.adopt(real, study.completed(training.values(earlier.size)), earlier, folder.shown)
             lines.append(_line(kept, real, iter([kept.keys(real, training.values(count), count)])))
     for plan in plans(study):
         name = plan.model.name

@@ -115,7 +115,8 @@ def saved_for(study: Study, folder: Folder) -> SavedRows | None:
         )
     # A model that stopped the study before it had ever worked may be corrected, or removed.
     proven = tuple(model for model in before.models if model.name not in manifest.get("unproven", ()))
-    if not manifest.get("abandoned") and (found := changes(replace(before, models=proven), study)):
+    found = [] if manifest.get("abandoned") else changes(replace(before, models=proven), study)
+    if found and not _undoes_an_edit(study, folder, manifest):
         raise _refusal(study, folder, found)
     return legacy.saved_rows(folder, manifest, before)
 
@@ -128,8 +129,10 @@ def outset_of(study: Study, folder: Folder, saved: SavedRows | None, *, retry: b
         return Outset(rows, rows_key(study, layout), saved, retried=users if retry or saved else [])
     manifest = saved.manifest
     unproven = manifest.get("unproven", [])
-    layout = {name: each for name, each in saved.layout.items() if name not in unproven} | layout
-    layout = {model.name: layout[model.name] for model in study.models if model.name in layout}
+    units = {model.name: model.units for model in saved.study.models if model.name not in unproven}
+    for model in study.models:
+        if not model.outputs and model.name in saved.layout and units.get(model.name, ()) == model.units:
+            layout[model.name] = saved.layout[model.name]
     notes = []
     if saved.lacking_lists and not _is_unchanged(study, layout, manifest):
         begun_study, begun = legacy.as_begun(study, layout, saved)
@@ -181,6 +184,14 @@ def reused_rows(folders: Sequence[Folder], out: Folder) -> dict[Folder, list[Sav
     return found
 
 
+def _undoes_an_edit(study: Study, folder: Folder, manifest: Manifest) -> bool:
+    """Whether the folder could take this study before an edit that is not complete yet."""
+    if manifest["state"] == "complete":
+        return False
+    earlier = [each for each in earlier_rows(folder).values() if not each.manifest.get("abandoned")]
+    return any(not changes(each.study, study) for each in earlier)
+
+
 def _is_unchanged(study: Study, layout: Layout, manifest: Manifest) -> bool:
     """Whether the study has the rows and the sums of the manifest's."""
     return bool(rows_key(study, layout) == manifest["rows_key"] and sums_key(study) == manifest["sums_key"])
@@ -217,10 +228,12 @@ def _refusal(study: Study, folder: Folder, found: list[str]) -> InputError:
         old = folder.url
     command = shlex.join(["run", study.file or "STUDY", "--out", f"{old}-2", "--reuse", old])
     message = (
-        f"this folder holds the results of a different study:{lines}\nUndo that, or use another folder. This "
-        f"takes over every run of your own models whose inputs are the same (`reuse=` in Python):\n  "
-        f"studyrunner {command}"
+        f"this folder holds the results of a different study:{lines}\nUndo that, or use another folder. "
+        "With your other options, this takes over every run of the same model at the same inputs "
+        f"(`reuse=` in Python):\n  studyrunner {command}"
     )
+    if any(".files." in change for change in found):
+        message += "\nA model whose files have changed is another model, so give a new one files of its own."
     return InputError(Fault(message, folder.shown))
 
 

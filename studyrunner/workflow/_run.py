@@ -157,7 +157,7 @@ class _Run:
             self._progress.say(f"warning: mending what is damaged or missing: {listed(outset.damaged, 5)}")
         if saved := outset.saved:
             legacy.take_over(saved, self._runs.kept, self._runs.answers)
-            legacy.add_checksums(saved)
+            legacy.upgrade_records(saved)
             if outset.retried and outset.manifest:
                 rows.keep_failed_timings()
             remove_replaced(folder, outdated_files(folder, [*rows.parts, *rows.with_other_sums]))
@@ -204,6 +204,10 @@ class _Run:
             )
         self._resumed_runs = {name: each.runs for name, each in self._rows.totals.by_model().items()}
         sampler = Sampler(self._runs, self._learn_outputs)
+        earlier = self._outset.manifest.get("models", {})
+        failed = sum(sum(earlier.get(name, {}).get("failures", {}).values()) for name in self._outset.retried)
+        if failed:
+            self._progress.say(f"Repeating {counted(failed, 'failed run')}.")
         sampler.fill_gaps()
         while self._needs_more_samples():
             self._rows.totals.extend(2 * self._rows.totals.n)
@@ -307,11 +311,15 @@ class _Run:
         self._lock.check(now=now)
 
     def _earlier_versions(self) -> list[str]:
-        """The other versions of studyrunner that have worked on the folder."""
-        if not (manifest := self._outset.manifest):
-            return []
-        versions = dict.fromkeys([*manifest["earlier_versions"], manifest["versions"]["studyrunner"]])
-        return [version for version in versions if version != __version__]
+        """The other versions of studyrunner that have worked on the folder, or on one whose runs it has."""
+        manifests = [self._outset.manifest] if self._outset.manifest else []
+        kept = self._runs.kept
+        served = {origin for model in kept.users_models() for origin in kept.used(model.real_model)}
+        manifests += [own.manifest for own, *_ in self._reused.values() if own.origin in served]
+        versions = [
+            v for each in manifests for v in (*each["earlier_versions"], each["versions"]["studyrunner"])
+        ]
+        return [version for version in dict.fromkeys(versions) if version != __version__]
 
     def _save_manifest(self, state: str, **more: object) -> None:
         manifest = manifest_of(self._rows, state, self._counts) | doubt_entries(self._warnings, self._notes)

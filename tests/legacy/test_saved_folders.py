@@ -106,7 +106,7 @@ def test_a_finished_folder_opens_whole_and_is_left_as_it_is(run, unpacked, numbe
 def test_a_finished_folder_answers_new_questions_from_its_runs(run, unpacked, number, name, way):
     study = unpacked(number, name)
     study["limits"][0]["name"] = "renamed"
-    if "reliability" not in study and (name != "lists" or number > 2):
+    if "reliability" not in study:
         study["limits"].append({"output": "value", "max": 0.5})
     before = files(name)
     found = run(study, out=name) if way == "in place" else run(study, reuse=name)
@@ -131,10 +131,19 @@ def test_a_killed_folder_resumes_with_its_runs(run, unpacked, number, name):
     assert made <= take_calls() - finished
 
 
-@pytest.mark.parametrize("number", [1, 2])
-def test_lists_that_were_not_kept_are_made_again_unless_the_edit_is_undone(run, unpacked, number, capsys):
+@pytest.mark.parametrize(
+    ("number", "edit"),
+    [
+        (1, {"limits": [{"output": "line", "at": 1, "max": 0.2}]}),
+        (2, {"limits": [{"output": "line", "at": 1, "max": 0.2}]}),
+        (2, {"sensitivity": {"method": ["sobol", "shapley"]}}),
+    ],
+)
+def test_lists_that_were_not_kept_are_made_again_unless_the_edit_is_undone(
+    run, unpacked, number, edit, capsys
+):
     study = unpacked(number, "lists")
-    other = study | {"limits": [{"output": "line", "at": 1, "max": 0.2}]}
+    other = study | edit
     assert "m: 32 runs would be kept, and 96 runs made." in forecast(load_study(other), Folder("lists"))
 
     def interrupt(*_):

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from edits import (
+    NOISE_TESTS,
     STUDY,
     F,
     G,
@@ -21,7 +22,7 @@ from edits import (
     model,
     take_calls,
 )
-from studies import NORMAL, UNIT, cli
+from studies import NORMAL, UNIT, cli, own
 
 from studyrunner import InputError, RunError, load_study, open_results
 from studyrunner.models._built_in import BuiltInModel
@@ -63,6 +64,7 @@ def assert_only_new_runs(first, second, fresh):
         ([], "a limit's threshold"),
         (["a limit on an entry"], "a limit on an entry"),
         (["form"], "a limit's name"),
+        (["shapley", "morris", "second_order", "a built-in model"], "a limit"),
         ([], "pawn"),
         ([], index("delta")),
         ([], index("rbd_fast")),
@@ -183,6 +185,77 @@ def test_a_model_factor_costs_no_run(run):
     assert len(first) == 32 * 4 and first.total() == len(first) + 2 and not second
     rows = open_results("other").samples()
     np.testing.assert_allclose(rows.g__value, 2 * rows.error * (rows.a - rows.b + 0.1 * rows.a * rows.b))
+
+
+@pytest.mark.parametrize("lost", [None, "_work/runs"])
+@pytest.mark.parametrize("name", ["f", "g"])
+def test_outputs_are_declared_for_a_limit_with_a_unit(run, name, lost):
+    entry, output = {"f": (F, "value"), "g": (G, "sag")}[name]
+    study = STUDY | {"models": {name: entry}, "limits": [], "parameters": STUDY["parameters"] | {"c": UNIT}}
+    declared = study | {"models": {name: entry | {"outputs": {output: "mm"}}}}
+    run(study)
+    if lost:
+        shutil.rmtree(f"out/{lost}")
+    _, second, _ = change(run, study, declared | {"limits": [{"output": output, "max": "0.1 cm"}]})
+    assert second.total() <= (2 * NOISE_TESTS if lost else 0)
+    assert open_results("out").reliability.threshold.tolist() == [1, 1]
+
+
+def test_a_method_may_become_a_list_of_methods(run):
+    ground = {
+        "layers": [{"unit_weight": 20, "modulus": "6e4 * exp(0.2 * a)", "poisson": 0.3, "friction_angle": 30}]
+    }
+    study = {"parameters": {"a": NORMAL}, "ground": ground, "sampling": {"n": 16}}
+    tunnel = {"depth": 18, "radius": 3, "k_inf": 2.5}
+    change(
+        run, *(study | {"models": {"t": tunnel | {"method": each}}} for each in ("peck", ["peck", "fazekas"]))
+    )
+
+
+def test_two_surrogates_of_one_model_keep_their_own_fits(run):
+    def rows(out, **runs):
+        models = {name: G | {"surrogate": {"runs": count}} for name, count in runs.items()}
+        study = STUDY | {
+            "models": models,
+            "limits": [{"output": "value", "max": 4}],
+            "parameters": {"a": NORMAL, "b": NORMAL},
+        }
+        return run(study | {"reliability": {"method": "active", "runs": 20}}, out=out).reliability.set_index(
+            "model"
+        )
+
+    both = rows("both", big=32, small=14)
+    assert both.runs.big != both.runs.small
+    pd.testing.assert_series_equal(both.loc["big"], rows("alone", big=32).loc["big"])
+
+
+def test_a_longer_timeout_repeats_the_runs_that_ran_out_of_time(run):
+    Path("slow.py").write_text(
+        "import os, time\ndef f(a):\n    time.sleep(60 * (a > 0.75) * os.path.exists('busy'))\n    return a"
+    )
+
+    def study(timeout):
+        slow = {"function": "slow.py:f", "vectorized": False, "timeout": timeout}
+        return own({"a": UNIT}, 4, model=slow, sensitivity={"method": "none"})
+
+    Path("busy").touch()
+    assert run(study("2 s")).manifest["counts"]["failed"] == 1
+    Path("busy").unlink()
+    assert run(study("2 s"), out="same", reuse="out").manifest["counts"]["failed"] == 1
+    assert run(study("20 s"), out="longer", reuse="out").manifest["counts"]["failed"] == 0
+
+
+def test_an_edit_that_is_not_complete_can_be_undone(run, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    run(STUDY)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(_sampler.Sampler, "fill_gaps", interrupt)
+        run(edited(STUDY, "a swept value", "a model"))
+    take_calls()
+    first, _, _ = change(run, STUDY, STUDY)
+    assert not first and not list(Path("out").glob("_work/earlier/*"))
 
 
 def test_a_limit_may_be_a_parameter(run):

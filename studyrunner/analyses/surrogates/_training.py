@@ -14,7 +14,7 @@ from solvers.core import Array
 from studyrunner._words import counted
 from studyrunner.analyses.surrogates._fitting import fit_model, training_points
 from studyrunner.models import FEWEST_RUNS, Fit, Model, Runs, SurrogateModel, Values
-from studyrunner.runs import Answer, RunStore, UnrunnableStudy
+from studyrunner.runs import Answer, KeptRuns, RunStore, UnrunnableStudy
 from studyrunner.spec import Study, key_of, model_key, training_digest
 from studyrunner.store import (
     TRAINING,
@@ -44,7 +44,9 @@ class Training:
 
     @cached_property
     def key(self) -> str:
-        return key_of(fit=model_key(self.study, replace(self.model, fit=None)), only=self.only)
+        return key_of(
+            fit=model_key(self.study, replace(self.model, fit=None)), of=[self.model.name, self.only]
+        )
 
     @cached_property
     def stem(self) -> str:
@@ -59,6 +61,21 @@ class Training:
     def count(self, folder: Folder) -> int:
         """How many real runs it is to rest on. A folder keeps a larger fit than is asked for."""
         return max(self.model.runs, (self.shown_runs(folder) or Runs(0)).size)
+
+    def earlier_runs(self, answer: Answer | None, folder: Folder, kept: KeptRuns) -> Runs | None:
+        """The real runs that its answer or its file holds, which `kept` then has too.
+
+        They go by their places among the training points, since another processor may draw other last bits.
+        """
+        real = self.model.real_model
+        runs = None
+        if answer:
+            runs = Runs(**answer["real_runs"])
+        elif real.may_be_slow:
+            runs = self.shown_runs(folder)
+        if runs and real.may_be_slow:
+            kept.adopt(real, self.study.completed(self.values(runs.size)), runs, folder.shown)
+        return runs
 
     def runs_in_case(self, answer: Answer | None, case: int) -> tuple[Array, Runs]:
         """The points of standard normal space and the real runs that belong to one case of the sweep."""
@@ -92,20 +109,13 @@ def fitted_study(runs: RunStore) -> Study:
         count = training.count(runs.folder)
         if count > model.runs:
             runs.progress.say(f"warning: {model.name} was fitted to {count:,} runs here, and keeps them")
-        earlier = None
-        if answer:
-            earlier = Runs(**answer["real_runs"])
-        elif model.real_model.may_be_slow:
-            earlier = training.shown_runs(runs.folder)
+        earlier = training.earlier_runs(answer, runs.folder, runs.kept)
         if model.table:
             real[training] = model.table.runs
-        elif earlier and earlier.size == count and not (earlier.failures and runs.kept.retries(model)):
+        elif earlier and earlier.size == count and runs.kept.accepts(model.real_model, earlier.failures):
             real[training] = earlier
         else:
             lacking[training] = count
-            if earlier:  # They go by their places, since another processor may draw other last bits.
-                values = training.study.completed(training.values(earlier.size))
-                runs.kept.adopt(model.real_model, values, earlier, runs.folder.shown)
     made = runs.together([partial(_real_runs, runs, *each) for each in lacking.items()])
     real |= dict(zip(lacking, made, strict=True))
     shown = {

@@ -68,7 +68,8 @@ def _take_in_readings(study: Study, runs: RunStore, conclusions: Conclusions) ->
         )
         return replace(update, forecasts={name: Runs(**answers[key]["runs"]) for name, key in own.items()})
 
-    conclude_updates(study, runs.layout, runs.folder, with_forecasts, conclusions)
+    layout = {model.name: runs.layout[model.name] for model in study.models}
+    conclude_updates(study, layout, runs.folder, with_forecasts, conclusions)
 
 
 def _further_runs(study: Study, layout: Layout, answers: Answers) -> Iterator[str]:

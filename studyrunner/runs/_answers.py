@@ -1,0 +1,60 @@
+"""What algorithms have found from runs, each answer under a key of all that decides it."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import Any
+
+from studyrunner.store import ANSWERS, Folder, pack, unpack
+
+Answer = dict[str, Any]  # plain values and arrays; "failed" is true if a run behind it failed
+
+
+class Answers:
+    """An answer only saves time: one that is missing or damaged is found again from the runs.
+
+    With `retries`, so is one behind which a run failed. `others` are folders whose answers are taken over,
+    if no run failed behind them.
+    """
+
+    def __init__(
+        self, folder: Folder, others: Sequence[Folder] = (), *, retries: bool = False, is_writing: bool = True
+    ) -> None:
+        self._folder = folder
+        self._others = others
+        self._retries = retries
+        self._is_writing = is_writing
+        self._asked: set[str] = set()
+        self._fresh: dict[str, Answer | None] = {}  # held only where they cannot be written
+
+    def get(self, key: str) -> Answer | None:
+        self._asked.add(key)
+        if held := self._fresh.get(key):
+            return held
+        for folder in [self._folder, *self._others]:
+            with suppress(ValueError):
+                answer: Answer = unpack(folder.read(f"{ANSWERS}/{key}") or b"")
+                is_doubted = folder is not self._folder or (self._retries and key not in self._fresh)
+                if is_doubted and answer.get("failed"):
+                    continue
+                if folder is not self._folder:
+                    self.put(key, answer)
+                return answer
+        return None
+
+    def put(self, key: str, answer: Answer) -> None:
+        self._asked.add(key)
+        self._fresh[key] = None if self._is_writing else answer
+        if self._is_writing:
+            self._folder.write(f"{ANSWERS}/{key}", pack(answer))
+
+    def adopt(self, answers: Iterable[tuple[str, Answer]]) -> None:
+        """Keep answers of an older format, as if they had always been here."""
+        present = self._folder.sizes(ANSWERS)
+        for key, answer in answers:
+            if key not in present and not (self._retries and answer.get("failed")):
+                self.put(key, answer)
+                self._asked.discard(key)
+
+    def remove_unasked(self) -> None:
+        unasked = self._folder.sizes(ANSWERS).keys() - self._asked
+        self._folder.remove_many([f"{ANSWERS}/{key}" for key in unasked])
