@@ -71,7 +71,7 @@ def drive(study: dict[str, Any], out: str, ready: int | None = None) -> None:
         Client(processes=False, n_workers=1, threads_per_worker=1, **loopback) as client,
         mock.patch.object(ChunkSizer, "rows", lambda *_: random.randint(1, 12)),
         mock.patch("studyrunner.runs._sampler._MERGE_EVERY", 3),
-        mock.patch("studyrunner.runs._known._MOST_SMALL_FILES", 5),
+        mock.patch("studyrunner.runs._index._MOST_SMALL_FILES", 5),
     ):
         if ready is not None:
             os.write(ready, b".")

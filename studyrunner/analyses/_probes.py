@@ -64,7 +64,7 @@ def _further_runs(study: Study, layout: Layout, answers: Answers) -> Iterator[st
     most = {}
     n = study.sampling.n
     for plan in plans(study):
-        if plan.model.may_be_slow and study.uncertain:
+        if plan.model.is_users_code and study.uncertain:
             rays = _scalar_space(plan).dimensions + _MOST_JOINT
             repeated = _repeated_rows(plan, n)
             for case in range(study.cases):
@@ -116,7 +116,7 @@ def _for_all_cases(by_case: dict[int, Doubt], cases: int) -> Doubt:
 
 def _repeated_rows(plan: RunPlan, n: int) -> int:
     """Only a user's own code may draw random numbers of its own."""
-    if not plan.model.may_be_slow:
+    if not plan.model.is_users_code:
         return 0
     return min(int(np.clip(n * len(plan.matrices) // 100, *_REPEATS)), n)
 

@@ -100,9 +100,9 @@ def further_runs(study: Study, layout: Layout, answers: Answers) -> Iterator[str
     method = study.reliability.method
     most = {}
     for event in events_of(study, layout):
-        if method == "active" and event.model.real_model.may_be_slow:
+        if method == "active" and event.model.real_model.is_users_code:
             most[event.key] = study.reliability.runs or 0
-        elif event.model.may_be_slow:
+        elif event.model.is_users_code:
             most[event.key] = len(event.limit.parts) * reliability.most_runs(study, event.model)
     if total := sum(count for key, count in most.items() if not answers.get(key)):
         yield f"For {method}: at most {total:,} further runs, less any that are kept at the same points."

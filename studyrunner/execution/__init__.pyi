@@ -1,9 +1,7 @@
-from ._chunk_sizer import ChunkSizer
 from ._driver_pool import WhenNeeded, head_start, importing_meanwhile, open_pool
-from ._job import Job
 from ._pool import Pool
 from ._roster import WorkerLog
-from ._task_pool import TICK, TaskPool
+from ._task_pool import TICK, ChunkSizer, Job, TaskPool
 from ._worker import keep_freed_memory
 
 __all__ = [

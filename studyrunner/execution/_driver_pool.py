@@ -19,9 +19,8 @@ from studyrunner._imports import importing
 from studyrunner._progress import Progress
 from studyrunner._words import duration
 from studyrunner.execution._abandoning import TaskThread
-from studyrunner.execution._job import Job, Task
 from studyrunner.execution._roster import WorkerLog, patience_for_results
-from studyrunner.execution._task_pool import CRASH_NOTICE, TICK, T, TaskPool
+from studyrunner.execution._task_pool import CRASH_NOTICE, TICK, Job, T, Task, TaskPool
 from studyrunner.execution.clusters import Cluster, Connect, available_cores
 from studyrunner.models import (
     Model,

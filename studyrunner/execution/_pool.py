@@ -15,10 +15,9 @@ from distributed import KilledWorker
 from studyrunner._faults import RunError
 from studyrunner._progress import Progress
 from studyrunner._words import counted
-from studyrunner.execution._job import Job, Task
 from studyrunner.execution._recovery import Attempt, Losses, Moves
 from studyrunner.execution._roster import Roster, Stalls, Worker, WorkerLog
-from studyrunner.execution._task_pool import CRASH_NOTICE, TICK, T, TaskPool
+from studyrunner.execution._task_pool import CRASH_NOTICE, TICK, Job, T, Task, TaskPool
 from studyrunner.execution._worker import ENTER, Order, Outcome, check_versions
 from studyrunner.execution.clusters import Cluster, fetch_in_background
 from studyrunner.models import Moved, Supervision

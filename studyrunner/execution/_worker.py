@@ -18,7 +18,7 @@ from solvers.core import Array
 from studyrunner._faults import InputError, RunError
 from studyrunner._version import __version__
 from studyrunner.execution._abandoning import call_until_cancelled
-from studyrunner.execution._job import Job, Task
+from studyrunner.execution._task_pool import Job, Task
 from studyrunner.execution.clusters import cancellation_check, memory_limit, read_note, write_note
 from studyrunner.models import (
     Cancelled,

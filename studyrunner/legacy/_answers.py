@@ -98,7 +98,7 @@ def _real_runs(saved: SavedRows) -> Iterator[tuple[Model, Values, Runs]]:
     folder = saved.folder
     for model in saved.study.models:
         real = model.real_model
-        if not real.may_be_slow:
+        if not real.is_users_code:
             continue
         stem = real_runs_stem(saved.study, model)
         for name in folder.sizes(TRAINING):
@@ -157,7 +157,7 @@ def _estimates(saved: SavedRows, study: Study) -> Found:
         # One of format 1, which has no checksum, was made with no search for hidden failure regions.
         if has_checksum(content) and (estimate := _unpacked(saved.folder, f"{place}.estimate")):
             yield event.key, {"estimate": estimate, "failed": estimate["failed"]}
-        elif event.model.may_be_slow and (margins := _margins(saved.folder, place, event)):
+        elif event.model.is_users_code and (margins := _margins(saved.folder, place, event)):
             yield event.margins_key, margins
 
 
@@ -165,16 +165,16 @@ def _margins(folder: Folder, place: str, event: Event) -> Answer | None:
     """An unfinished estimate kept only what its limit looks at: in format 1 as margins at normal points."""
     study = event.study
     model = event.model
-    lots: list[tuple[Values, Array]] = []
+    batches: list[tuple[Values, Array]] = []
     for task in _all_in(folder, f"{place}/runs"):
-        lots.append((_values_at(study, model, task["points"]), event.margins(Runs(**task["runs"]))))
+        batches.append((_values_at(study, model, task["points"]), event.margins(Runs(**task["runs"]))))
     for points, margins in _all_in(folder, place):
         values = NormalSpace(study, model).values(points) | study.sweep.at(event.case)
-        lots.append((study.completed(values), margins[:, None]))
-    if not lots:
+        batches.append((study.completed(values), margins[:, None]))
+    if not batches:
         return None
-    keys = [run_keys(model.arguments(values), len(margins)) for values, margins in lots]
-    return {"keys": np.concatenate(keys), "margins": np.concatenate([margins for _, margins in lots])}
+    keys = [run_keys(model.arguments(values), len(margins)) for values, margins in batches]
+    return {"keys": np.concatenate(keys), "margins": np.concatenate([margins for _, margins in batches])}
 
 
 def _active_estimate(saved: SavedRows, event: Event) -> Found:
@@ -189,10 +189,10 @@ def _active_estimate(saved: SavedRows, event: Event) -> Found:
     names = sorted(
         (name for name in folder.sizes(TRAINING) if name.startswith(stem)), key=lambda n: (len(n), n)
     )
-    if lots := list(filter(None, (_in_training(folder, name, event.model) for name in names))):
+    if batches := list(filter(None, (_in_training(folder, name, event.model) for name in names))):
         varying = [*event.study.uncertain, *event.study.sweep.columns]
-        answer["values"] = {name: np.concatenate([values[name] for values, _ in lots]) for name in varying}
-        answer["real_runs"] = vars(joined_runs([runs for _, runs in lots]))
+        answer["values"] = {name: np.concatenate([values[name] for values, _ in batches]) for name in varying}
+        answer["real_runs"] = vars(joined_runs([runs for _, runs in batches]))
     yield event.key, answer
 
 

@@ -145,8 +145,8 @@ class Model(ABC):
     limits: tuple[Limit, ...] = ()
     supplied: tuple[Supplied, ...] = ()
 
-    # It is a user's own. One run may take hours, so the first tasks are small and every run is kept.
-    may_be_slow: ClassVar[bool] = False
+    # One run of it may take hours, so the first tasks are small and every run is kept.
+    is_users_code: ClassVar[bool] = False
     # Each run's host and duration are recorded.
     is_timed: ClassVar[bool] = False
     # A run may take its process down with it.

@@ -36,7 +36,7 @@ Caller = Callable[[Mapping[str, Any], bool], dict[str | None, Any]]
 class UserModel(Model):
     """A model whose code the study brings. Each kind says how one call is made."""
 
-    may_be_slow = True
+    is_users_code = True
     may_crash = True
 
     def evaluate(

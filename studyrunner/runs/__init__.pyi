@@ -1,6 +1,6 @@
 from ._answers import Answer, Answers
+from ._index import Keys, run_keys
 from ._kept import KeptRuns
-from ._known import Keys, run_keys
 from ._model_case import VALUES_IN_MEMORY, ModelCase, StoredSamples
 from ._rows import Rows, rows_key, samples_key
 from ._sampler import Sampler, UnrunnableStudy

@@ -92,7 +92,7 @@ class ChunkTask:
                 runs[name] = piece.given.get(name) or self._evaluate(plan, block, supervision)
                 seconds[name] += time.thread_time() - began
                 totals[name].take(plan, layout[name], block, runs[name], self.n)
-                if plan.model.may_be_slow or name in self.keepable:
+                if plan.model.is_users_code or name in self.keepable:
                     lists += piece._beyond_the_rows(name, runs[name])
                 for matrix, each in runs[name].items():
                     if each.hosts:

@@ -9,7 +9,7 @@ import numpy as np
 from solvers.core import Mask
 from studyrunner._version import __version__
 from studyrunner.models import Model, Outputs, Runs, Values
-from studyrunner.runs._known import Keys, KnownRuns, run_keys, saved_lots
+from studyrunner.runs._index import Keys, RunIndex, run_keys, saved_batches
 from studyrunner.runs._saved import SavedRows
 from studyrunner.sampling import RunPlan, SampleBlock
 from studyrunner.spec import Study, key_of, model_key
@@ -18,7 +18,7 @@ from studyrunner.store import MOST_INDEXED, Chunk, Folder
 
 def program_key(study: Study, model: Model) -> str:
     """What stands for a model's program in a folder. A built-in method's holds for one study and version."""
-    if model.may_be_slow:
+    if model.is_users_code:
         return key_of(program=model.program())
     return key_of(model=model_key(study, model), version=__version__)
 
@@ -53,20 +53,20 @@ class KeptRuns:
         self._retried = retried
         self._is_writing = is_writing
         self._programs: dict[int, tuple[str, Model]] = {}  # by the id of the model, which is held
-        self._known: dict[str, KnownRuns] = {}
+        self._known: dict[str, RunIndex] = {}
         self._saved_chunks: dict[str, list[tuple[SavedRows, RunPlan, Chunk]]] = {}
         self._read: defaultdict[str, set[tuple[SavedRows, str, Chunk]]] = defaultdict(set)
         self._runs_read: Counter[str] = Counter()
         self._used: defaultdict[str, Counter[str | None]] = defaultdict(Counter)  # by indexes that are gone
 
-    def of(self, model: Model) -> KnownRuns:
+    def of(self, model: Model) -> RunIndex:
         """The known runs of a model's program."""
         program = self._program(model)
         if program not in self._known:
-            folder = self._folder if self._is_writing and model.may_be_slow else None
-            known = KnownRuns(program, folder, lambda reason: self.accepts(model, [reason]))
+            folder = self._folder if self._is_writing and model.is_users_code else None
+            known = RunIndex(program, folder, lambda reason: self.accepts(model, [reason]))
             self._known[program] = known
-            if model.may_be_slow:
+            if model.is_users_code:
                 known.read_files(self._folder)
                 self._take_undeclared(model, self._folder)
         return self._known[program]
@@ -84,7 +84,7 @@ class KeptRuns:
 
     def adopt(self, model: Model, values: Values, runs: Runs, origin: str) -> None:
         """Keep runs that were made at these values of all parameters, if they are of a user's model."""
-        if model.may_be_slow:
+        if model.is_users_code:
             bare, is_known = model.without_factor(runs, values)
             keys = run_keys(model.arguments(values), runs.size)
             self.of(model).adopt([(keys[is_known], bare.taken(np.flatnonzero(is_known)))], origin)
@@ -92,8 +92,8 @@ class KeptRuns:
     def take_over(self, other: Folder) -> None:
         """Copy the runs that another folder keeps of the study's models."""
         for model in self.users_models():
-            for _, _, lots in saved_lots(other, self._program(model.real_model)):
-                self.of(model.real_model).adopt(lots, other.shown)
+            for _, _, batches in saved_batches(other, self._program(model.real_model)):
+                self.of(model.real_model).adopt(batches, other.shown)
             self._take_undeclared(model.real_model, other)
 
     def has_rows(self, model: Model, chunk: Chunk) -> bool:
@@ -148,21 +148,21 @@ class KeptRuns:
 
     def users_models(self) -> list[Model]:
         """The study's models whose real runs are kept, one for each program."""
-        users = [model for model in self.study.models if model.real_model.may_be_slow]
+        users = [model for model in self.study.models if model.real_model.is_users_code]
         first = {self._program(model.real_model): model for model in reversed(users)}
         return list(reversed(first.values()))
 
     def used(self, model: Model) -> Counter[str | None]:
         """How many runs of a model's program have served the study, by their origin."""
         program = self._program(model)
-        return self._used[program] + self._known.get(program, KnownRuns()).used()
+        return self._used[program] + self._known.get(program, RunIndex()).used()
 
     def _take_undeclared(self, model: Model, folder: Folder) -> None:
         """Keep the runs that worked before the model's outputs were declared."""
         if model.undeclared() is model:
             return
-        for _, _, lots in saved_lots(folder, program_key(self.study, model.undeclared())):
-            declared = [(keys, model.as_declared(runs)) for keys, runs in lots]
+        for _, _, batches in saved_batches(folder, program_key(self.study, model.undeclared())):
+            declared = [(keys, model.as_declared(runs)) for keys, runs in batches]
             worked = [(keys[runs.ok], runs.taken(np.flatnonzero(runs.ok))) for keys, runs in declared]
             self.of(model).adopt(worked, folder.shown)
 
@@ -177,7 +177,7 @@ class KeptRuns:
             found = []
             programs = program, program_key(self.study, model.undeclared())
             for source in self.sources:
-                if not model.may_be_slow:
+                if not model.is_users_code:
                     found += [
                         (source, plan, chunk) for key, plan, chunk in source.kept_methods if key == program
                     ]

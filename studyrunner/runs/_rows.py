@@ -260,7 +260,7 @@ class Rows:
         there, and then the wider part counts.
         """
         most_rows = self.planned
-        if any(model.may_be_slow for model in self.study.models):
+        if any(model.is_users_code for model in self.study.models):
             most_rows //= 4  # Its runs may be nowhere else, so one damaged file must not cost them all.
         rows = Counter[int]()
         for chunk in self.totals.chunks:
@@ -298,7 +298,7 @@ class Rows:
                     rows.setdefault(table, {}).setdefault(case, []).append(case_rows(file, member, case))
         tables = {table: _joined_rows(part, by_case) for table, by_case in rows.items()}
         joined = {case: _joined(each, self.totals.n) for case, each in records.items()}
-        users = [model.name for model in self.study.models if model.may_be_slow]
+        users = [model.name for model in self.study.models if model.is_users_code]
         if lists := [
             each for each in lists if each["model"] in [*users, *joined[each["case"]].get("kept", ())]
         ]:

@@ -58,7 +58,7 @@ class Sampler:
         self._learn_outputs = learn_outputs
         self._trial = _FirstRowsTrial(runs.rows)
         self._programs = {
-            m.name: program_key(self._study, m) for m in self._study.models if not m.may_be_slow
+            m.name: program_key(self._study, m) for m in self._study.models if not m.is_users_code
         }
         self._sizers: dict[frozenset[str], ChunkSizer] = {}  # by the models that a task runs
         self._costs: list[tuple[ChunkSizer, int]] = []  # what the last chunk took: so many rows of each
@@ -112,7 +112,7 @@ class Sampler:
             model = plan.model
             if self._is_from_the_store(plan, chunk):
                 self._request(opened, plan, block)
-            elif not model.may_be_slow and (
+            elif not model.is_users_code and (
                 runs := self._runs.kept.whole(plan, chunk, self._runs.layout[model.name])
             ):
                 opened.given[model.name] = runs
@@ -160,7 +160,7 @@ class Sampler:
         """Whether to look a model's runs up. For very many quick ones, that would cost more than they do."""
         model = plan.model
         runs = self._runs
-        if not model.may_be_slow:
+        if not model.is_users_code:
             return False
         if model.is_timed or model.name not in runs.layout or not runs.has_worked(model):
             return True
@@ -242,7 +242,7 @@ class Sampler:
             reduced.stored_bytes = write_part(self._rows.folder, part, reduced.tables, [reduced.record])
         self._rows.enter(part, [reduced.record], reduced.stored_bytes)
         for model in self._study.models:
-            if self._trial.awaits(model) and not (model.may_be_slow and model.name in task.given):
+            if self._trial.awaits(model) and not (model.is_users_code and model.name in task.given):
                 totals = ModelTotals.restored(reduced.record["models"][model.name])
                 self._observe(task.chunk, model, totals.samples_that_worked > 0, totals.failures)
         self._unmerged += 1

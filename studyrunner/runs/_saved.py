@@ -74,7 +74,7 @@ class SavedRows:
     @cached_property
     def users_plans(self) -> list[RunPlan]:
         return [
-            plan for plan in plans(self.study) if plan.model.may_be_slow and plan.model.name in self.layout
+            plan for plan in plans(self.study) if plan.model.is_users_code and plan.model.name in self.layout
         ]
 
     @cached_property
@@ -183,7 +183,7 @@ class SavedRows:
 
 
 def earlier_rows(folder: Folder, key: str | None = None) -> dict[str, SavedRows]:
-    """The lots of parts that were set aside in a folder, by their places: all, or those of one `key`."""
+    """The parts that were set aside in a folder, by their places: all, or those of one `key`."""
     found = {}
     for name in folder.sizes(EARLIER):
         earlier = folder.within(f"{EARLIER}/{name}")

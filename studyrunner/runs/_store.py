@@ -25,8 +25,8 @@ from studyrunner._progress import Progress
 from studyrunner.execution import TICK, ChunkSizer, Job, TaskPool
 from studyrunner.models import Cancelled, Model, Outputs, Runs, Supervision, Values
 from studyrunner.runs._answers import Answer, Answers
+from studyrunner.runs._index import Keys, RunIndex
 from studyrunner.runs._kept import KeptRuns
-from studyrunner.runs._known import Keys, KnownRuns
 from studyrunner.runs._rows import Rows
 from studyrunner.spec import Study
 from studyrunner.store import FAILED
@@ -78,7 +78,7 @@ class _Batch:
 
     model: Model
     whole: PointsTask
-    known: KnownRuns
+    known: RunIndex
     keys: Keys
     start: int
     name_of: Callable[[int], str]  # a run's folder in failed/, from its row
@@ -231,12 +231,12 @@ class RunStore:
     ) -> int:
         """Have `on_done` called with the runs, now if they are all known. It gives how many must be made."""
         task = PointsTask(uuid.uuid4(), 0, size, model, None, wanted, values)
-        if model.may_be_slow:
+        if model.is_users_code:
             known = self.kept.of(model)
             keys = self.kept.keys(model, values, size, is_repeat=is_repeat)
             task = replace(task, wanted=None)  # Another question may want the rest.
         else:  # Its runs are made again when they are asked for again.
-            known = KnownRuns()
+            known = RunIndex()
             keys = np.arange(size, dtype=complex)
         lacking = np.flatnonzero(known.find(keys) < 0)
         lacking = np.sort(lacking[np.unique(keys[lacking], return_index=True)[1]])
@@ -286,7 +286,7 @@ class RunStore:
     def on_result(self, task: PointsTask, runs: Runs, seconds: float) -> None:
         batch = self._batches[task.batch]
         self.sizer(batch.model).measure(task.rows, seconds)
-        if batch.model.may_be_slow and (outputs := batch.model.outputs_shown(runs)):
+        if batch.model.is_users_code and (outputs := batch.model.outputs_shown(runs)):
             self._shown.setdefault(batch.model.name, outputs)
         self.rows.check_lock()
         batch.known.fill(batch.start + task.first, batch.keys[task.first :][: task.rows], runs)
@@ -312,8 +312,8 @@ class RunStore:
 
     def sizer(self, model: Model) -> ChunkSizer:
         """What a model's runs have cost. A surrogate has its real model's name, and not its cost."""
-        first_rows = 1 if model.may_be_slow else _FIRST_ROWS_OF_A_QUICK_MODEL
-        return self._sizers.setdefault((model.name, model.may_be_slow), ChunkSizer(first_rows))
+        first_rows = 1 if model.is_users_code else _FIRST_ROWS_OF_A_QUICK_MODEL
+        return self._sizers.setdefault((model.name, model.is_users_code), ChunkSizer(first_rows))
 
     def has_worked(self, model: Model) -> bool:
         """Whether a user's model has, in this command. Until then its cost is unknown: failing is quick."""
@@ -322,7 +322,7 @@ class RunStore:
     def task_rows(self, model: Model, left: int) -> int:
         """How many runs to put into a task, of so many that are left."""
         rows = self.sizer(model).rows(left, self.threads)
-        if model.may_be_slow and not self.has_worked(model):
+        if model.is_users_code and not self.has_worked(model):
             return min(rows, 1 if self.study.uncertain else _UNPROVEN_ROWS_OF_A_SWEEP)
         return rows
 

@@ -137,7 +137,7 @@ def _free_to_change(before: Study, after: Study) -> tuple[str, ...]:
         free.append(f"models.{model.name}.limits." if model.name in present else f"models.{model.name}.")
     # A limit with a unit needs the outputs to be declared.
     free += [
-        f"models.{model.name}.outputs." for model in before.models if model.may_be_slow and not model.units
+        f"models.{model.name}.outputs." for model in before.models if model.is_users_code and not model.units
     ]
     if _adds_swept_values(before, after):
         free += [f"parameters.{name}." for name in after.sweep.columns]

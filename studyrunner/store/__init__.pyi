@@ -24,9 +24,9 @@ from ._manifest import (
     versions,
     write_manifest,
 )
-from ._merge_plan import SMALL_BYTES, merge_groups, merged_part
 from ._packing import has_checksum, pack, unpack
 from ._parts import (
+    SMALL_BYTES,
     Chunk,
     Cover,
     Part,
@@ -35,6 +35,8 @@ from ._parts import (
     clear_scratch,
     finished_chunks,
     listed_parts,
+    merge_groups,
+    merged_part,
     outdated_files,
     read_parts,
     remove_replaced,

@@ -275,7 +275,7 @@ def bytes_per_sample(plans: list[RunPlan], layout: Layout, *, in_memory: bool = 
         held_matrices = matrices if in_memory else len(plan.matrices)
         entries = sum(output.width or 1 for output in outputs)
         numbers += entries + scalars * (held_matrices - 1)
-        if plan.model.may_be_slow:  # Its lists are kept for the further matrices too.
+        if plan.model.is_users_code:  # Its lists are kept for the further matrices too.
             numbers += (entries - scalars) * (len(plan.matrices) - 1)
             if (
                 not in_memory

@@ -13,7 +13,7 @@ from studyrunner.runs import Answers, KeptRuns, Keys, Rows, earlier_rows
 from studyrunner.sampling import RunPlan, plans
 from studyrunner.spec import Study
 from studyrunner.store import MOST_INDEXED, Chunk, Folder
-from studyrunner.workflow._outset import outset_of, reused_rows, saved_for
+from studyrunner.workflow._resuming import resumption_of, reused_rows, saved_for
 
 _RUNS_AT_ONCE = 2**18
 
@@ -22,16 +22,20 @@ def forecast(study: Study, folder: Folder, reuse: Sequence[Folder] = ()) -> list
     """Lines of text. A folder that `run` would refuse is an InputError here too."""
     saved = saved_for(study, folder)
     reused = reused_rows(reuse, folder)
-    outset = outset_of(study, folder, saved)
-    if outset.is_finished:
+    resumption = resumption_of(study, folder, saved)
+    if resumption.is_finished:
         return ["These results are complete already: all is kept, and no run would be made."]
-    rows = outset.rows
+    rows = resumption.rows
     study = replace(rows.study, sampling=replace(study.sampling, n=rows.totals.n))
-    kept = KeptRuns(study, folder, outset.retried, is_writing=False)
+    kept = KeptRuns(study, folder, resumption.retried, is_writing=False)
     answers = Answers(folder, list(reused), is_writing=False)
     own = [saved] if saved else []
-    kept.sources = [*own, *earlier_rows(folder).values(), *(each for lot in reused.values() for each in lot)]
-    for source in [*own, *(lot[0] for lot in reused.values())]:
+    kept.sources = [
+        *own,
+        *earlier_rows(folder).values(),
+        *(each for sources in reused.values() for each in sources),
+    ]
+    for source in [*own, *(sources[0] for sources in reused.values())]:
         legacy.take_over(source, kept, answers)
     lines = []
     fits = {}
@@ -44,11 +48,11 @@ def forecast(study: Study, folder: Folder, reuse: Sequence[Folder] = ()) -> list
         if answer and earlier and earlier.size == count:
             fits[training] = Fit.restored(answer["fit"])
         real = training.model.real_model
-        if real.may_be_slow:
+        if real.is_users_code:
             lines.append(_line(kept, real, iter([kept.keys(real, training.values(count), count)])))
     for plan in plans(study):
         name = plan.model.name
-        if plan.model.may_be_slow:
+        if plan.model.is_users_code:
             lines.append(_design_line(kept, rows, plan))
         elif rows.totals.rows == rows.planned and len(fits) == len(surrogates.trainings_of(study)):
             lines.append(f"{name}: its samples are kept.")
@@ -82,9 +86,9 @@ def _design_line(kept: KeptRuns, rows: Rows, plan: RunPlan) -> str:
     )
 
 
-def _line(kept: KeptRuns, model: Model, lots: Iterator[Keys], found: int = 0, lacking: int = 0) -> str:
+def _line(kept: KeptRuns, model: Model, batches: Iterator[Keys], found: int = 0, lacking: int = 0) -> str:
     """`found` and `lacking` count further runs, beside those with these keys."""
-    for keys in lots:
+    for keys in batches:
         known = kept.of(model)
         keys = np.unique(keys)
         numbers = known.find(keys)

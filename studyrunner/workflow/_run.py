@@ -44,7 +44,7 @@ from studyrunner.store import (
     write_manifest,
 )
 from studyrunner.workflow._manifest import manifest_of
-from studyrunner.workflow._outset import Outset, outset_of, reused_rows, saved_for
+from studyrunner.workflow._resuming import Resumption, resumption_of, reused_rows, saved_for
 from studyrunner.workflow._room import check_room, lack_of_room
 
 
@@ -75,15 +75,15 @@ def run_study(
         legacy.finish_replacements(folder)
         if read_manifest(folder) != seen:
             saved = saved_for(study, folder)
-        outset = outset_of(study, folder, saved, retry=retry)
-        if outset.rows.totals.n > study.sampling.n and not study.sampling.tolerance:
+        resumption = resumption_of(study, folder, saved, retry=retry)
+        if resumption.rows.totals.n > study.sampling.n and not study.sampling.tolerance:
             progress.say(
-                f"warning: {folder.shown} was run with n = {outset.rows.totals.n:,}, and keeps that n"
+                f"warning: {folder.shown} was run with n = {resumption.rows.totals.n:,}, and keeps that n"
             )
-        if outset.is_finished:
+        if resumption.is_finished:
             progress.say("These results are complete already.")
             return
-        _Run(outset, reused, lock, connect, progress).complete(needed_afterwards)
+        _Run(resumption, reused, lock, connect, progress).complete(needed_afterwards)
 
 
 class _Run:
@@ -91,33 +91,33 @@ class _Run:
 
     def __init__(
         self,
-        outset: Outset,
+        resumption: Resumption,
         reused: Mapping[Folder, list[SavedRows]],
         lock: FolderLock,
         connect: Connect,
         progress: Progress,
     ) -> None:
-        self._outset = outset
+        self._resumption = resumption
         self._reused = reused
         self._lock = lock
         self._progress = progress
-        self._rows = outset.rows
+        self._rows = resumption.rows
         self._rows.check_lock = self._check_lock
-        self._folder = folder = outset.rows.folder
-        study = outset.rows.study
+        self._folder = folder = resumption.rows.folder
+        study = resumption.rows.study
         self._samples_key = samples_key(study)
         self._cluster_hold = ExitStack()  # Closing it gives the cluster back.
-        self._workers = WorkerLog(outset.manifest.get("worker_versions", []))
+        self._workers = WorkerLog(resumption.manifest.get("worker_versions", []))
         self._runs = RunStore(
             Job(study, folder.url, lock.name, lock.token),
-            outset.rows,
-            KeptRuns(study, folder, outset.retried),
-            Answers(folder, list(reused), retries=bool(outset.retried)),
+            resumption.rows,
+            KeptRuns(study, folder, resumption.retried),
+            Answers(folder, list(reused), retries=bool(resumption.retried)),
             progress,
             partial(open_pool, connect, progress=progress, log=self._workers, hold=self._cluster_hold),
         )
         self._warnings = list(study.warnings)
-        self._notes = list(outset.notes)
+        self._notes = list(resumption.notes)
         self._earlier: dict[str, SavedRows] = {}
         self._resumed_runs: dict[str, int] = {}  # by model, in the parts that stay
         self._counts: Mapping[str, int] = {}
@@ -150,25 +150,27 @@ class _Run:
 
     def _take_up_folder(self) -> None:
         """Make it this study's. A kill at any point leaves each run in a part, or among those set aside."""
-        outset = self._outset
+        resumption = self._resumption
         folder = self._folder
         rows = self._rows
-        if outset.damaged:
-            self._progress.say(f"warning: mending what is damaged or missing: {listed(outset.damaged, 5)}")
-        if saved := outset.saved:
+        if resumption.damaged:
+            self._progress.say(
+                f"warning: mending what is damaged or missing: {listed(resumption.damaged, 5)}"
+            )
+        if saved := resumption.saved:
             legacy.take_over(saved, self._runs.kept, self._runs.answers)
             legacy.upgrade_records(saved)
-            if outset.retried and outset.manifest:
+            if resumption.retried and resumption.manifest:
                 rows.keep_failed_timings()
             remove_replaced(folder, outdated_files(folder, [*rows.parts, *rows.with_other_sums]))
             saved.set_aside(rows.other_parts())
-            if not outset.manifest:
+            if not resumption.manifest:
                 folder.remove_folder(FAILED)
         # This comes before the study, so that the folder is known as ours after any kill.
         self._save_manifest("running")
         save_study(folder, self._study)
-        if not outset.retried:
-            rows.take_back(outset.rows_key)
+        if not resumption.retried:
+            rows.take_back(resumption.rows_key)
         rows.sum_again()
         rows.set_aside(rows.other_parts())
         legacy.remove_leftovers(folder)
@@ -204,8 +206,10 @@ class _Run:
             )
         self._resumed_runs = {name: each.runs for name, each in self._rows.totals.by_model().items()}
         sampler = Sampler(self._runs, self._learn_outputs)
-        earlier = self._outset.manifest.get("models", {})
-        failed = sum(sum(earlier.get(name, {}).get("failures", {}).values()) for name in self._outset.retried)
+        earlier = self._resumption.manifest.get("models", {})
+        failed = sum(
+            sum(earlier.get(name, {}).get("failures", {}).values()) for name in self._resumption.retried
+        )
         if failed:
             self._progress.say(f"Repeating {counted(failed, 'failed run')}.")
         sampler.fill_gaps()
@@ -312,7 +316,7 @@ class _Run:
 
     def _earlier_versions(self) -> list[str]:
         """The other versions of studyrunner that have worked on the folder, or on one whose runs it has."""
-        manifests = [self._outset.manifest] if self._outset.manifest else []
+        manifests = [self._resumption.manifest] if self._resumption.manifest else []
         kept = self._runs.kept
         served = {origin for model in kept.users_models() for origin in kept.used(model.real_model)}
         manifests += [own.manifest for own, *_ in self._reused.values() if own.origin in served]
@@ -325,8 +329,8 @@ class _Run:
         manifest = manifest_of(self._rows, state, self._counts) | doubt_entries(self._warnings, self._notes)
         manifest |= {
             "samples_key": self._samples_key,
-            "rows_key": self._outset.rows_key,
-            "retries": self._outset.manifest.get("retries", 0) + bool(self._outset.retried),
+            "rows_key": self._resumption.rows_key,
+            "retries": self._resumption.manifest.get("retries", 0) + bool(self._resumption.retried),
             "worker_versions": self._workers.versions,
             "earlier_versions": self._earlier_versions(),
         }
@@ -334,7 +338,7 @@ class _Run:
 
     def _mark_interrupted(self, error: BaseException) -> None:
         """A study or model that stopped on its own fault before it gave anything is not worth protecting."""
-        proven = self._outset.proven
+        proven = self._resumption.proven
         gave_nothing = isinstance(error, InputError) and not self._rows.totals.rows
         is_at_fault = gave_nothing or isinstance(error, UnrunnableStudy)
         unproven = [model.name for model in self._study.models if is_at_fault and model.name not in proven]
@@ -346,12 +350,12 @@ class _Run:
 
     def _say_what_was_reused(self) -> None:
         """A folder that began empty, with nothing to reuse, has nothing to tell."""
-        if not self._outset.manifest and not self._reused:
+        if not self._resumption.manifest and not self._reused:
             return
         served: set[str | None] = set()
         for model in self._runs.kept.users_models():
             by_origin = self._runs.kept.used(model.real_model)
-            if model.may_be_slow:
+            if model.is_users_code:
                 by_origin += Counter({self._folder.shown: self._resumed_runs.get(model.name, 0)})
             made = by_origin.pop(None, 0)
             reused = listed(f"{counted(count, 'run')} from {origin}" for origin, count in by_origin.items())

@@ -181,12 +181,10 @@ def test_runs_are_few_batches_within_budget_and_can_be_replayed(sampler, runs):
     assert batches(0) == batches(0) != batches(1)
 
 
-def test_a_saved_estimate_keeps_its_codes_and_one_of_format_1_loads():
+def test_a_saved_estimate_keeps_its_codes():
     estimate = form(CASES["corner"][0], 3)
     assert [note.code for note in estimate.notes] == ["not_converged"]
     assert Estimate.restored(unpack(pack(estimate.stored()))) == estimate
-    old = Estimate.restored({"probability": None, "high": 0.1, "runs": 7, "notes": ["No figure."]})
-    assert (old.high, old.notes[0].message, old.notes[0].code) == (0.1, "No figure.", "unknown")
 
 
 def test_estimators_in_threads_give_what_they_give_alone():

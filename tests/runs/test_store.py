@@ -16,7 +16,7 @@ from studyrunner.estimators import StudyTotals
 from studyrunner.execution import Job, Pool
 from studyrunner.execution.clusters import Cluster
 from studyrunner.models import Runs
-from studyrunner.runs import Answers, KeptRuns, Rows, RunStore, _known, run_keys
+from studyrunner.runs import Answers, KeptRuns, Rows, RunStore, _index, run_keys
 from studyrunner.store import Folder
 
 MODEL = """import numpy as np
@@ -156,12 +156,12 @@ def test_known_runs_agree_with_a_dictionary_when_memory_is_short(tmp_path_factor
     folder = Folder(tmp_path_factory.mktemp("known"))
     seen = set()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_known, "_HELD_BYTES", 64)
-        patch.setattr(_known, "_MOST_SMALL_FILES", 3)
-        known = _known.KnownRuns("program", folder)
+        patch.setattr(_index, "_HELD_BYTES", 64)
+        patch.setattr(_index, "_MOST_SMALL_FILES", 3)
+        known = _index.RunIndex("program", folder)
         for number, batch in enumerate(batches):
             if number % 4 == 3:
-                known = _known.KnownRuns("program", folder)
+                known = _index.RunIndex("program", folder)
                 known.read_files(folder)
             x = np.array(batch, dtype=float)
             keys = run_keys({"x": x}, len(x))

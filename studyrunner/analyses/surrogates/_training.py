@@ -71,9 +71,9 @@ class Training:
         runs = None
         if answer:
             runs = Runs(**answer["real_runs"])
-        elif real.may_be_slow:
+        elif real.is_users_code:
             runs = self.shown_runs(folder)
-        if runs and real.may_be_slow:
+        if runs and real.is_users_code:
             kept.adopt(real, self.study.completed(self.values(runs.size)), runs, folder.shown)
         return runs
 

@@ -73,7 +73,7 @@ def _take_in_readings(study: Study, runs: RunStore, conclusions: Conclusions) ->
 
 
 def _further_runs(study: Study, layout: Layout, answers: Answers) -> Iterator[str]:
-    if not any(model.may_be_slow for model in study.models):
+    if not any(model.is_users_code for model in study.models):
         return
     forecasts = {}
     for (case, _), key in _keys(study).items():
@@ -82,7 +82,7 @@ def _further_runs(study: Study, layout: Layout, answers: Answers) -> Iterator[st
             yield "Taking in the readings would make further runs; the readings decide how many."
             return
         for model in study.models:
-            if model.may_be_slow and update.fits:
+            if model.is_users_code and update.fits:
                 outputs = layout.get(model.name, {})
                 forecasts[forecast_key(study, key, update, model, case, outputs)] = (
                     study.observations.particles

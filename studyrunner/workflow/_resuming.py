@@ -49,7 +49,7 @@ _MOST_CHANGES = 10  # that a refusal lists
 
 
 @dataclass
-class Outset:
+class Resumption:
     """`rows` has the parts that can stay, which are none unless it `keeps_rows`.
 
     `saved` is all that the folder held. The `retried` models' failed runs are to be made again, and the
@@ -121,12 +121,14 @@ def saved_for(study: Study, folder: Folder) -> SavedRows | None:
     return legacy.saved_rows(folder, manifest, before)
 
 
-def outset_of(study: Study, folder: Folder, saved: SavedRows | None, *, retry: bool = False) -> Outset:
+def resumption_of(
+    study: Study, folder: Folder, saved: SavedRows | None, *, retry: bool = False
+) -> Resumption:
     layout = {model.name: model.outputs for model in study.models if model.outputs}
-    users = [model.name for model in study.models if model.real_model.may_be_slow]
+    users = [model.name for model in study.models if model.real_model.is_users_code]
     if saved is None or saved.manifest.get("abandoned"):
         rows = Rows(study, folder, layout, StudyTotals(study.sampling.n))
-        return Outset(rows, rows_key(study, layout), saved, retried=users if retry or saved else [])
+        return Resumption(rows, rows_key(study, layout), saved, retried=users if retry or saved else [])
     manifest = saved.manifest
     unproven = manifest.get("unproven", [])
     units = {model.name: model.units for model in saved.study.models if model.name not in unproven}
@@ -148,14 +150,14 @@ def outset_of(study: Study, folder: Folder, saved: SavedRows | None, *, retry: b
     # With a tolerance, other questions may be settled by fewer samples.
     if study.sampling.design in EXTENDABLE_DESIGNS and (is_unchanged or not study.sampling.tolerance):
         n = max(n, manifest["n"])
-    outset = Outset(Rows(study, folder, layout, StudyTotals(n)), key, saved, keeps_rows, notes=notes)
-    outset.retried = [name for name in users if retry or name in unproven]
+    resumption = Resumption(Rows(study, folder, layout, StudyTotals(n)), key, saved, keeps_rows, notes=notes)
+    resumption.retried = [name for name in users if retry or name in unproven]
     if _has_runs(folder):
-        outset.proven = [name for name in saved.layout if name not in unproven]
+        resumption.proven = [name for name in saved.layout if name not in unproven]
     if keeps_rows:
-        outset.damaged = outset.rows.enter_saved(saved, outset.retried)
+        resumption.damaged = resumption.rows.enter_saved(saved, resumption.retried)
     if manifest["state"] == "complete":
-        outset.damaged += damaged_final_files(folder, manifest)
+        resumption.damaged += damaged_final_files(folder, manifest)
     has_lost_its_work = manifest["counts"]["samples"] and not any(
         map(folder.sizes, (RECORDS, EARLIER, KEPT_RUNS))
     )
@@ -166,7 +168,7 @@ def outset_of(study: Study, folder: Folder, saved: SavedRows | None, *, retry: b
             "use a new folder. Nothing was changed here"
         )
         raise InputError(Fault(message, folder.shown))
-    return outset
+    return resumption
 
 
 def reused_rows(folders: Sequence[Folder], out: Folder) -> dict[Folder, list[SavedRows]]:

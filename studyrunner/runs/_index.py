@@ -46,7 +46,7 @@ def _mixed(words: Any) -> Any:
     return words ^ words >> 31
 
 
-class _Index:
+class _SortedKeys:
     """Numbers by key, as a few sorted arrays. They merge as they grow, so no key is sorted often."""
 
     def __init__(self) -> None:
@@ -86,7 +86,7 @@ class _Block:
     load: Callable[[], Runs] | None  # Without it, they stay in memory.
 
 
-class KnownRuns:
+class RunIndex:
     """One program's runs. Each has a number from the moment it is known, or is promised by `reserve`.
 
     A run that failed before is known only if its reason `stands`. Without a `folder`, nothing is saved.
@@ -99,8 +99,8 @@ class KnownRuns:
         self._program = program
         self._folder = folder
         self._stands = stands
-        self._index = _Index()
-        self._failed_before = _Index()  # These count only where no other run is known.
+        self._index = _SortedKeys()
+        self._failed_before = _SortedKeys()  # These count only where no other run is known.
         self._blocks: list[_Block] = []  # in the order of their numbers
         self._held: dict[_Block, Runs] = {}  # the oldest first
         self._held_bytes = 0
@@ -138,10 +138,10 @@ class KnownRuns:
         self.count += len(keys)
         return self._new_block(self.count - len(keys), runs, origin, load)
 
-    def adopt(self, lots: Iterable[tuple[Keys, Runs]], origin: str) -> None:
+    def adopt(self, batches: Iterable[tuple[Keys, Runs]], origin: str) -> None:
         """Know runs that were made elsewhere, and save those that are new here."""
         entries = []
-        for keys, runs in lots:
+        for keys, runs in batches:
             if len(rows := np.flatnonzero(self._is_new(keys, runs))):
                 new = runs.taken(rows)
                 entries.append((self.add(keys[rows], new, origin), keys[rows], new))
@@ -174,8 +174,8 @@ class KnownRuns:
 
     def read_files(self, folder: Folder) -> None:
         """Know the runs that a results folder keeps for this program."""
-        for name, size, lots in saved_lots(folder, self._program):
-            self._enter_file(name, size, [self.add(keys, runs, folder.shown) for keys, runs in lots])
+        for name, size, batches in saved_batches(folder, self._program):
+            self._enter_file(name, size, [self.add(keys, runs, folder.shown) for keys, runs in batches])
 
     def merge_files(self) -> None:
         """Join the small files into one. A kill leaves both, and a run that is kept twice does no harm."""
@@ -264,7 +264,7 @@ class KnownRuns:
         return self._last_read[1]
 
 
-def saved_lots(folder: Folder, program: str) -> Iterator[tuple[str, int, list[tuple[Keys, Runs]]]]:
+def saved_batches(folder: Folder, program: str) -> Iterator[tuple[str, int, list[tuple[Keys, Runs]]]]:
     """The name, size and runs of each file that a folder keeps for a program. A damaged one is left out."""
     names = [f"{KEPT_RUNS}/{name}" for name in folder.sizes(KEPT_RUNS) if name.startswith(program)]
     for name, content in zip(names, folder.read_many(names), strict=True):
