@@ -120,6 +120,7 @@ class Pool(TaskPool):
             {"job": self._sent_job, "order": pickle.dumps(order)},
             key=f"studyrunner-{uuid.uuid4().hex}",
             workers=attempt.allowed and list(attempt.allowed),
+            priority=attempt.blame,  # A run that a walltime has cut short is the next job's first.
         )
         self._in_flight[future] = attempt
         fetched = fetch_in_background(self._client, future)

@@ -42,7 +42,7 @@ def run_in_queue(pbs, tmp_path, monkeypatch):
 
 
 def test_walltimes_are_not_the_samples_fault(run_in_queue, pbs, tmp_path, monkeypatch):
-    """Each job ends during its second run, and a sample has four. They are too quick for the journal."""
+    """Each job ends during its second run, and a sample has four."""
     monkeypatch.setattr(_recovery, "_BLAME_FOR_A_RUN", 1)
     (tmp_path / "solver.sh").write_text(f"""job=$(tail -n 1 {pbs.folder}/jobs)
 [ -e {tmp_path}/used.$job ] && kill -s KILL -- -$job && sleep 60
