@@ -76,17 +76,17 @@ class Resumption:
     def is_finished(self) -> bool:
         """Whether the folder holds the complete and undamaged results of this very study file."""
         rows = self.rows
-        manifest = self.manifest
-        if (
-            manifest.get("state") != "complete"
-            or self.damaged
-            or self.retried
-            or manifest["n"] != rows.totals.n
-        ):
+        saved = self.saved
+        if saved is None or saved.manifest["state"] != "complete" or self.damaged or self.retried:
             return False
-        if manifest["fingerprint"] != fingerprint(rows.study) or not holds_study(rows.folder, rows.study):
+        if saved.manifest["n"] != rows.totals.n or saved.manifest["fingerprint"] != fingerprint(rows.study):
             return False
-        return not self.keeps_rows or not (rows.totals.gaps(rows.study.cases) or rows.other_parts())
+        if not holds_study(rows.folder, rows.study):
+            return False
+        if not self.keeps_rows:  # A method has gained outputs, which is no reason to touch a sound folder.
+            rows = Rows(rows.study, rows.folder, saved.layout, StudyTotals(rows.totals.n))
+            rows.enter_saved(saved)
+        return not rows.totals.gaps(rows.study.cases) and not rows.other_parts()
 
 
 def saved_for(study: Study, folder: Folder) -> SavedRows | None:
@@ -158,9 +158,8 @@ def resumption_of(
         resumption.damaged = resumption.rows.enter_saved(saved, resumption.retried)
     if manifest["state"] == "complete":
         resumption.damaged += damaged_final_files(folder, manifest)
-    has_lost_its_work = manifest["counts"]["samples"] and not any(
-        map(folder.sizes, (RECORDS, EARLIER, KEPT_RUNS))
-    )
+    work = [folder.sizes(place) for place in (RECORDS, EARLIER, KEPT_RUNS)]
+    has_lost_its_work = manifest["counts"]["samples"] and not any(work)
     if has_lost_its_work and saved.lacking_lists:
         message = (
             f"{RECORDS}/ is missing, and the rows cannot take its place, since runs/ does not hold the "

@@ -165,6 +165,10 @@ def test_a_folder_gains_the_outputs_that_a_method_has_gained(run, monkeypatch):
     with monkeypatch.context() as earlier:
         earlier.setattr(BuiltInModel, "with_outputs", as_released)
         columns = list(run(study, n=16).samples())
+    assert list(run(study, n=16).samples()) == columns
+    shutil.copytree("out", "damaged")
+    zero(min(Path("damaged/samples").iterdir()))
+    assert len(run(study, n=16, out="damaged").samples()) == 16
     extended = run(study, n=32)
     assert extended.manifest["counts"]["failed"] == 0 and len(pq.read_table("out/samples")) == 32
     assert len(list(extended.samples())) == len(columns) + 1
