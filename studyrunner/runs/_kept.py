@@ -105,13 +105,9 @@ class KeptRuns:
         numbers = self.of(plan.model).find(self.design_keys(plan, chunk))
         return np.asarray((numbers < 0).reshape(-1, chunk.rows).any(axis=0))
 
-    def whole(self, plan: RunPlan, chunk: Chunk, outputs: Outputs) -> dict[str, Runs] | None:
-        """A built-in method's runs in a chunk by matrix, if they were all kept."""
-        if not self.has_rows(plan.model, chunk):
-            return None
+    def whole(self, plan: RunPlan, chunk: Chunk, outputs: Outputs) -> dict[str, Runs]:
+        """A model's runs in a chunk, by matrix. None may be `lacking`."""
         numbers = self.of(plan.model).find(self.design_keys(plan, chunk))
-        if numbers.min() < 0:
-            return None
         return by_matrix(plan, self.of(plan.model).gather(numbers, outputs))
 
     def design_keys(self, plan: RunPlan, chunk: Chunk) -> Keys:

@@ -112,10 +112,8 @@ class Sampler:
             model = plan.model
             if self._is_from_the_store(plan, chunk):
                 self._request(opened, plan, block)
-            elif not model.is_users_code and (
-                runs := self._runs.kept.whole(plan, chunk, self._runs.layout[model.name])
-            ):
-                opened.given[model.name] = runs
+            elif self._is_all_kept(plan, chunk):
+                opened.given[model.name] = self._runs.kept.whole(plan, chunk, self._runs.layout[model.name])
                 self._look_ahead = _LOOK_AHEAD * chunk.rows
             else:
                 computed.append(model.name)
@@ -146,9 +144,7 @@ class Sampler:
                     lacking = np.flatnonzero(runs.kept.lacking(plan, near))
                     suiting = int(lacking[suiting]) if len(lacking) > suiting else near.rows
                 rows = min(rows, suiting)
-            elif (
-                near.rows and runs.kept.has_rows(plan.model, near) and not runs.kept.lacking(plan, near).any()
-            ):
+            elif near.rows and self._is_all_kept(plan, near):
                 rows = near.rows
             else:
                 computed.append(plan.model.name)
@@ -170,6 +166,11 @@ class Sampler:
         if planned > MOST_INDEXED:
             return False
         return planned <= _MANY_RUNS or plan.may_repeat_inputs or runs.sizer(model).seconds(1) > _QUICK
+
+    def _is_all_kept(self, plan: RunPlan, chunk: Chunk) -> bool:
+        """Whether saved rows hold every run of a chunk, so that a built-in method need not be computed."""
+        kept = self._runs.kept
+        return kept.has_rows(plan.model, chunk) and not kept.lacking(plan, chunk).any()
 
     def _request(self, opened: _OpenChunk, plan: RunPlan, block: SampleBlock) -> None:
         chunk = opened.chunk

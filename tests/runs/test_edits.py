@@ -286,7 +286,7 @@ def test_a_costly_method_is_not_computed_again(run, monkeypatch):
     monkeypatch.setattr(_chunk_task, "_COSTLY", 0)
     study = STUDY | {"models": {"tunnel": edits.TUNNEL}, "limits": []}
     run(study)
-    more = edited(study, limit(output="profile", at=[9, 0], max=8))
+    more = edited(study, limit(output="profile", at=[9, 0], max=8), "a model")
     fresh = run(more, out="fresh")
     more = load_study(more)
     monkeypatch.setattr(BuiltInModel, "evaluate", None)
