@@ -1,11 +1,17 @@
 import os
 import signal
+from contextlib import nullcontext
+from dataclasses import replace
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 import studyrunner
+from studyrunner.execution import _driver_pool
+from studyrunner.models import PythonModel
 from studyrunner.workflow import local_workers
+
+_ABOUT_PROCESSES = ("cli", "clusters", "execution", "models")  # folders of tests
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -27,6 +33,15 @@ def client():
         yield cluster.client
 
 
+def call_functions_here(monkeypatch):
+    """Spares a run the second that its child processes take to start. A function with a timeout gets its own."""
+    caller = PythonModel.caller
+    monkeypatch.setattr(
+        PythonModel, "caller", lambda model, given: caller(model, replace(given, in_driver=False))
+    )
+    monkeypatch.setattr(_driver_pool, "isolated_processes_ready", lambda count: nullcontext())
+
+
 @pytest.fixture
 def run(request, tmp_path, monkeypatch):
     """Runs a study from a scratch folder, in which `code` becomes model.py.
@@ -35,6 +50,8 @@ def run(request, tmp_path, monkeypatch):
     """
     monkeypatch.chdir(tmp_path)
     client = request.getfixturevalue("client") if "client" in request.fixturenames else None
+    if client is None and request.path.parent.name not in _ABOUT_PROCESSES:
+        call_functions_here(monkeypatch)
 
     def run(study, code=None, out="out", **options):
         if code:

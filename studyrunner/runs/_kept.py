@@ -59,9 +59,15 @@ class KeptRuns:
         self._runs_read: Counter[str] = Counter()
         self._used: defaultdict[str, Counter[str | None]] = defaultdict(Counter)  # by indexes that are gone
 
+    def program(self, model: Model) -> str:
+        """Its `program_key`, which is worked out once."""
+        if id(model) not in self._programs:
+            self._programs[id(model)] = program_key(self.study, model), model
+        return self._programs[id(model)][0]
+
     def of(self, model: Model) -> RunIndex:
         """The known runs of a model's program."""
-        program = self._program(model)
+        program = self.program(model)
         if program not in self._known:
             folder = self._folder if self._is_writing and model.is_users_code else None
             known = RunIndex(program, folder, lambda reason: self.accepts(model, [reason]))
@@ -92,7 +98,7 @@ class KeptRuns:
     def take_over(self, other: Folder) -> None:
         """Copy the runs that another folder keeps of the study's models."""
         for model in self.users_models():
-            for _, _, batches in saved_batches(other, self._program(model.real_model)):
+            for _, _, batches in saved_batches(other, self.program(model.real_model)):
                 self.of(model.real_model).adopt(batches, other.shown)
             self._take_undeclared(model.real_model, other)
 
@@ -117,7 +123,7 @@ class KeptRuns:
 
     def read_rows(self, model: Model, chunk: Chunk) -> None:
         """Know those of a model's runs in saved rows that may be wanted for this chunk."""
-        program = self._program(model)
+        program = self.program(model)
         known = self.of(model)
         saved_chunks = self._chunks(model)
         if len(self._read[program]) == len(saved_chunks):
@@ -145,12 +151,12 @@ class KeptRuns:
     def users_models(self) -> list[Model]:
         """The study's models whose real runs are kept, one for each program."""
         users = [model for model in self.study.models if model.real_model.is_users_code]
-        first = {self._program(model.real_model): model for model in reversed(users)}
+        first = {self.program(model.real_model): model for model in reversed(users)}
         return list(reversed(first.values()))
 
     def used(self, model: Model) -> Counter[str | None]:
         """How many runs of a model's program have served the study, by their origin."""
-        program = self._program(model)
+        program = self.program(model)
         return self._used[program] + self._known.get(program, RunIndex()).used()
 
     def _take_undeclared(self, model: Model, folder: Folder) -> None:
@@ -162,13 +168,8 @@ class KeptRuns:
             worked = [(keys[runs.ok], runs.taken(np.flatnonzero(runs.ok))) for keys, runs in declared]
             self.of(model).adopt(worked, folder.shown)
 
-    def _program(self, model: Model) -> str:
-        if id(model) not in self._programs:
-            self._programs[id(model)] = program_key(self.study, model), model
-        return self._programs[id(model)][0]
-
     def _chunks(self, model: Model) -> list[tuple[SavedRows, RunPlan, Chunk]]:
-        program = self._program(model)
+        program = self.program(model)
         if program not in self._saved_chunks:
             found = []
             programs = program, program_key(self.study, model.undeclared())

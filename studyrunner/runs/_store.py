@@ -117,8 +117,8 @@ class RunStore:
         self.layout = rows.layout
         self.pool: TaskPool | None = None
         self._open_pool = open_pool
-        self._sizers: dict[tuple[str, bool], ChunkSizer] = {}
-        self._shown: dict[str, Outputs] = {}  # by the first run of each of the users' models that worked
+        self._sizers: dict[str, ChunkSizer] = {}  # by program
+        self._shown: dict[str, Outputs] = {}  # by the first run of each user's program that worked
         self._failed_runs_kept: dict[str, int] = {}
         self._batches: dict[uuid.UUID, _Batch] = {}
         self._unsent: list[_Batch] = []
@@ -287,7 +287,7 @@ class RunStore:
         batch = self._batches[task.batch]
         self.sizer(batch.model).measure(task.rows, seconds)
         if batch.model.is_users_code and (outputs := batch.model.outputs_shown(runs)):
-            self._shown.setdefault(batch.model.name, outputs)
+            self._shown.setdefault(self.kept.program(batch.model), outputs)
         self.rows.check_lock()
         batch.known.fill(batch.start + task.first, batch.keys[task.first :][: task.rows], runs)
         for row, files in runs.kept.items():
@@ -311,13 +311,13 @@ class RunStore:
         return max(self.pool.threads, 1) if self.pool else 1
 
     def sizer(self, model: Model) -> ChunkSizer:
-        """What a model's runs have cost. A surrogate has its real model's name, and not its cost."""
+        """What a model's runs have cost."""
         first_rows = 1 if model.is_users_code else _FIRST_ROWS_OF_A_QUICK_MODEL
-        return self._sizers.setdefault((model.name, model.is_users_code), ChunkSizer(first_rows))
+        return self._sizers.setdefault(self.kept.program(model), ChunkSizer(first_rows))
 
     def has_worked(self, model: Model) -> bool:
         """Whether a user's model has, in this command. Until then its cost is unknown: failing is quick."""
-        return model.name in self._shown
+        return self.kept.program(model) in self._shown
 
     def task_rows(self, model: Model, left: int) -> int:
         """How many runs to put into a task, of so many that are left."""
@@ -342,7 +342,7 @@ class RunStore:
                 self.folder.write(f"{place}/{_file_name(run)}/{name}", content)
 
     def _outputs(self, model: Model) -> Outputs | None:
-        return model.outputs or self.layout.get(model.name) or self._shown.get(model.name)
+        return model.outputs or self.layout.get(model.name) or self._shown.get(self.kept.program(model))
 
     def _sent_as(self, model: Model) -> Model | int:
         return next((place for place, each in enumerate(_models(self.study)) if each is model), model)

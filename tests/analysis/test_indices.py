@@ -49,6 +49,7 @@ def test_indices_are_the_exact_ones_and_salibs(run, name):
 
 
 @pytest.mark.parametrize(("design", "n"), [("sobol", N), ("monte_carlo", 2000)])
+@pytest.mark.slow
 def test_intervals_hold_the_exact_indices(tmp_path, monkeypatch, design, n):
     monkeypatch.chdir(tmp_path)
     for name, (parameters, code, exact) in KNOWN.items():

@@ -15,6 +15,8 @@ import studyrunner
 from solvers.methods._registry import METHODS
 from studyrunner.report._findings import findings
 
+pytestmark = pytest.mark.slow
+
 TUNNEL = ROOT / "configs/tunnel.yaml"
 
 

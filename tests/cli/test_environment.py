@@ -9,6 +9,8 @@ import zipfile
 import pytest
 from studies import ROOT
 
+pytestmark = pytest.mark.slow
+
 # Each package, and what needs it.
 PACKAGES = {
     "click": "",

@@ -24,7 +24,7 @@ from studyrunner.execution._worker import ASK_VERSIONS, ENTER, check_versions
 from studyrunner.execution.clusters import jobqueue_cluster, read_cluster_file
 from studyrunner.workflow import local_workers
 
-pytestmark = pytest.mark.usefixtures("client")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("client")]
 
 NO_INDICES = {"sensitivity": {"method": "none"}}
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}

@@ -12,6 +12,8 @@ from studies import UNIT, assert_same_results, own, wait_for
 
 from studyrunner import open_results
 
+pytestmark = pytest.mark.slow
+
 IP = shutil.which("ip", path=f"{os.environ['PATH']}:/usr/sbin") or "ip"
 DASK = (sys.executable, "-P", "-m", "dask")
 SCHEDULER = "10.99.0.1"

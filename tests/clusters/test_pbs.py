@@ -18,6 +18,8 @@ from studyrunner.execution.clusters import _queue, jobqueue_cluster, read_cluste
 from studyrunner.execution.clusters._cluster_file import _queue_options
 from studyrunner.execution.clusters._queue import job_states
 
+pytestmark = pytest.mark.slow
+
 NO_INDICES = {"sensitivity": {"method": "none"}}
 
 
@@ -43,7 +45,7 @@ def run_in_queue(pbs, tmp_path, monkeypatch):
 
 def test_walltimes_are_not_the_samples_fault(run_in_queue, pbs, tmp_path, monkeypatch):
     """Each job ends during its second run, and a sample has four."""
-    monkeypatch.setattr(_recovery, "_BLAME_FOR_A_RUN", 1)
+    monkeypatch.setattr(_recovery, "_BLAME_FOR_A_RUN", 2)
     (tmp_path / "solver.sh").write_text(f"""job=$(tail -n 1 {pbs.folder}/jobs)
 [ -e {tmp_path}/used.$job ] && kill -s KILL -- -$job && sleep 60
 touch {tmp_path}/used.$job; echo $1 $2 >> {tmp_path}/calls; echo "{{\\"y\\": $1}}" > out.json""")

@@ -11,6 +11,8 @@ from studies import ISHIGAMI_PARAMETERS, ROOT, assert_same_results, cli, own, st
 from studyrunner import InputError, open_results
 from studyrunner.execution.clusters._cluster_file import _queue_options, read_cluster_file
 
+pytestmark = pytest.mark.slow
+
 TUNNEL = ROOT / "configs/tunnel.yaml"
 LOOPBACK = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0")
 DASK = (sys.executable, "-P", "-m", "dask")

@@ -8,6 +8,8 @@ from studies import ROOT, UNIT, assert_same_results, cli, own, started, wait_for
 
 from studyrunner import open_results
 
+pytestmark = pytest.mark.slow
+
 TUNNEL = ROOT / "configs/tunnel.yaml"
 RUN = ("run", "study.yaml", "--out", "out", "--cluster", "slurm.yaml", "--no-report")
 

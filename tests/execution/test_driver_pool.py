@@ -14,6 +14,8 @@ import pytest
 import studyrunner
 from studyrunner.execution import _driver_pool
 
+pytestmark = pytest.mark.slow
+
 CONFIGS = Path(__file__).parents[2] / "configs"
 UNIT = {"distribution": "uniform", "min": 0, "max": 1}
 

@@ -18,6 +18,8 @@ from studyrunner import open_results
 from studyrunner.cli._status import status_text
 from studyrunner.store import Folder
 
+pytestmark = pytest.mark.slow
+
 RUN = ("run", "study.yaml", "--out", "out", "--workers", 2, "--no-report")
 
 

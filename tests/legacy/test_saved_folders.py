@@ -15,6 +15,8 @@ from studyrunner.report.page import write_report
 from studyrunner.store import Folder, pack, unpack
 from studyrunner.workflow import forecast
 
+pytestmark = pytest.mark.slow
+
 HERE = Path(__file__).parent
 TABLES = (
     "summary",

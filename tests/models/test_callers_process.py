@@ -21,6 +21,8 @@ from studies import ROOT, UNIT, own
 
 import studyrunner
 
+pytestmark = pytest.mark.slow
+
 TUNNEL = str(ROOT / "configs/tunnel.yaml")
 THREADS = {"processes": False, "n_workers": 1, "protocol": "tcp", "host": "127.0.0.1"} | dict.fromkeys(
     ("dashboard_address", "worker_dashboard_address"), "127.0.0.1:0"

@@ -13,6 +13,8 @@ from studyrunner import InputError, load_study
 from studyrunner.cli._status import status_text
 from studyrunner.store import Folder
 
+pytestmark = pytest.mark.slow
+
 SOLVER = """\
 import json, os, subprocess, sys, time
 a = float(open("in/case.txt").read().split("=")[1])

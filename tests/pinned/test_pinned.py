@@ -7,6 +7,8 @@ import shutil
 import pytest
 from pinned import pins
 
+pytestmark = pytest.mark.slow
+
 RELEASED = pins.load(pins.RECORD)
 UNDISTURBED = pins.load(pins.HERE / "unfinished/whole.json.gz")
 MOST_PROBES = 70  # runs that look for noise and for long tails, with two parameters

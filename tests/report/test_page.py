@@ -18,6 +18,7 @@ STATISTICS = {"5 %": "p05", "50 %": "p50", "95 %": "p95", "99 %": "p99"} | {
 
 
 @pytest.mark.parametrize("name", [*EXAMPLES, *ODD])
+@pytest.mark.slow
 def test_every_page_is_small_whole_and_opens_with_the_answer(page_of, results_of, name):
     page = page_of(name)
     assert page.root.find(".//section").get("id") == "answer"

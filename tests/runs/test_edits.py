@@ -118,6 +118,7 @@ def test_a_new_limit_makes_only_its_estimators_runs(run):
         (estimator("active", runs=22), estimator("active", runs=30)),
     ],
 )
+@pytest.mark.slow
 def test_another_estimator_makes_only_its_own_new_runs(run, before, after):
     study = edited(STUDY, edits.first_limit(max=5)) | {"parameters": STUDY["parameters"] | {"q": 2}}
     first, second, fresh = change(run, edited(study, before), edited(study, after))
@@ -172,6 +173,15 @@ def test_readings_outlast_a_new_limit_and_a_new_model(run):
         )
 
 
+def test_two_models_of_one_program_share_their_runs_and_their_chunks(run, monkeypatch):
+    chunks = []
+    enter = _sampler.Sampler._enter
+    monkeypatch.setattr(_sampler.Sampler, "_enter", lambda *given: chunks.append(1) or enter(*given))
+    run(STUDY | {"models": {"g": G, "twice": G | {"model_factor": 2}}, "sampling": {"n": 512}})
+    assert len(take_calls()) == 512 * 4 + 2 * 18 + 18
+    assert len(chunks) < 200  # of 1,024 samples
+
+
 def test_a_model_factor_costs_no_run(run):
     def study(factor):
         parameters = {"a": NORMAL, "b": NORMAL, "error": UNIT | {"min": 0.5}}
@@ -212,6 +222,7 @@ def test_a_method_may_become_a_list_of_methods(run):
     )
 
 
+@pytest.mark.slow
 def test_two_surrogates_of_one_model_keep_their_own_fits(run):
     def rows(out, **runs):
         models = {name: G | {"surrogate": {"runs": count}} for name, count in runs.items()}
@@ -229,6 +240,7 @@ def test_two_surrogates_of_one_model_keep_their_own_fits(run):
     pd.testing.assert_series_equal(both.loc["big"], rows("alone", big=32).loc["big"])
 
 
+@pytest.mark.slow
 def test_a_longer_timeout_repeats_the_runs_that_ran_out_of_time(run):
     Path("slow.py").write_text(
         "import os, time\ndef f(a):\n    time.sleep(60 * (a > 0.75) * os.path.exists('busy'))\n    return a"
@@ -318,6 +330,7 @@ OTHER_CHANGES = {
 
 
 @pytest.mark.parametrize("said", OTHER_CHANGES)
+@pytest.mark.slow
 def test_any_other_change_is_refused_and_reuses_what_is_the_same(run, said):
     study = edited(STUDY, "a model", "form")
     other = study | OTHER_CHANGES[said]
@@ -386,6 +399,7 @@ def test_a_new_model_that_never_works_can_be_mended_or_removed(run, code, then):
     assert_as_fresh(found, run(edited(STUDY, then), out="fresh"))
 
 
+@pytest.mark.slow
 def test_check_says_beforehand_what_run_then_does(run, tmp_path):
     run(STUDY)
     take_calls()
@@ -428,6 +442,7 @@ def test_check_foresees_a_reuse_and_a_new_folder(run):
     assert not Path("new").exists()
 
 
+@pytest.mark.slow
 def test_the_real_runs_of_a_commands_surrogate_leave_their_traces(run, tmp_path):
     Path("program.sh").write_text(
         """test $1 '>' 0.875 && echo too soft >&2 && exit 1\necho '{"y":' $1 '}' > out.json"""

@@ -13,6 +13,8 @@ from solvers import solve
 
 from . import by_hand, sites
 
+pytestmark = pytest.mark.slow
+
 METHODS = ["structural_strength", "consolidation"]
 
 

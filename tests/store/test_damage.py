@@ -20,7 +20,7 @@ from studyrunner.execution import ChunkSizer
 from studyrunner.runs import Rows, _chunk_task
 from studyrunner.store import _backends, _folder
 
-pytestmark = pytest.mark.usefixtures("client")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("client")]
 
 TUNNEL = ROOT / "configs/tunnel.yaml"
 STUDY = own(ISHIGAMI_PARAMETERS, 128, limits=[{"output": "value", "max": 5}])

@@ -15,6 +15,8 @@ from studies import ROOT
 from studyrunner import InputError, load_study, solve
 from studyrunner.report._findings import findings
 
+pytestmark = pytest.mark.slow
+
 TRIES = int(os.environ.get("MUTATIONS", "200"))
 EXAMPLES = [YAML(typ="safe").load(path.read_text()) for path in sorted((ROOT / "configs").glob("*.yaml"))]
 # The keys that no example has.

@@ -193,6 +193,7 @@ def test_a_plain_sweep_withholds_what_lies_within_the_error(run):
 
 
 @pytest.mark.parametrize("surrogate", [{"surrogate": {"runs": 32}}, {}])
+@pytest.mark.slow
 def test_active_settles_the_four_branch_problem(run, surrogate):
     code = (
         "def f(a, b):\n"
