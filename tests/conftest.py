@@ -1,5 +1,6 @@
 import os
 import signal
+import warnings
 from contextlib import nullcontext
 from dataclasses import replace
 
@@ -34,12 +35,13 @@ def client():
 
 
 def call_functions_here(monkeypatch):
-    """Spares a run the second that its child processes take to start. A function with a timeout gets its own."""
+    """Spares a run the second that its child processes take to start, unless a function has a timeout."""
     caller = PythonModel.caller
     monkeypatch.setattr(
         PythonModel, "caller", lambda model, given: caller(model, replace(given, in_driver=False))
     )
     monkeypatch.setattr(_driver_pool, "isolated_processes_ready", lambda count: nullcontext())
+    warnings.filterwarnings("ignore", "unclosed file .*calls", ResourceWarning)  # A model notes them there.
 
 
 @pytest.fixture

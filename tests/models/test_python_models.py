@@ -6,6 +6,8 @@ from studies import UNIT, own
 from studyrunner import InputError, load_study, solve
 from studyrunner.models import Supervision, keep_isolated_processes_of
 
+pytestmark = pytest.mark.slow
+
 PAIR = {"a": UNIT, "b": UNIT}
 
 

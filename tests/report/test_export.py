@@ -13,6 +13,8 @@ from studyrunner.cli import _report
 from studyrunner.report import export as _export
 from studyrunner.report.export import export
 
+pytestmark = pytest.mark.slow
+
 SHEETS = ["summary", "sensitivity", "reliability", "design_points", "points", "samples", "warnings"]
 
 

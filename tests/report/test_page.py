@@ -12,13 +12,14 @@ from studyrunner.report import findings
 from studyrunner.report._report_data import ReportData
 from studyrunner.report.page import write_report
 
+pytestmark = pytest.mark.slow
+
 STATISTICS = {"5 %": "p05", "50 %": "p50", "95 %": "p95", "99 %": "p99"} | {
     name: name for name in ("mean", "std", "min", "max")
 }
 
 
 @pytest.mark.parametrize("name", [*EXAMPLES, *ODD])
-@pytest.mark.slow
 def test_every_page_is_small_whole_and_opens_with_the_answer(page_of, results_of, name):
     page = page_of(name)
     assert page.root.find(".//section").get("id") == "answer"

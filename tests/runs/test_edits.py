@@ -30,7 +30,7 @@ from studyrunner.runs import _chunk_task, _kept, _sampler
 from studyrunner.store import Folder
 from studyrunner.workflow import forecast
 
-pytestmark = pytest.mark.usefixtures("noted")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("noted")]
 
 
 def files(folder):
@@ -118,7 +118,6 @@ def test_a_new_limit_makes_only_its_estimators_runs(run):
         (estimator("active", runs=22), estimator("active", runs=30)),
     ],
 )
-@pytest.mark.slow
 def test_another_estimator_makes_only_its_own_new_runs(run, before, after):
     study = edited(STUDY, edits.first_limit(max=5)) | {"parameters": STUDY["parameters"] | {"q": 2}}
     first, second, fresh = change(run, edited(study, before), edited(study, after))
@@ -222,7 +221,6 @@ def test_a_method_may_become_a_list_of_methods(run):
     )
 
 
-@pytest.mark.slow
 def test_two_surrogates_of_one_model_keep_their_own_fits(run):
     def rows(out, **runs):
         models = {name: G | {"surrogate": {"runs": count}} for name, count in runs.items()}
@@ -240,7 +238,6 @@ def test_two_surrogates_of_one_model_keep_their_own_fits(run):
     pd.testing.assert_series_equal(both.loc["big"], rows("alone", big=32).loc["big"])
 
 
-@pytest.mark.slow
 def test_a_longer_timeout_repeats_the_runs_that_ran_out_of_time(run):
     Path("slow.py").write_text(
         "import os, time\ndef f(a):\n    time.sleep(60 * (a > 0.75) * os.path.exists('busy'))\n    return a"
@@ -298,7 +295,7 @@ def test_a_costly_method_is_not_computed_again(run, monkeypatch):
     monkeypatch.setattr(_chunk_task, "_COSTLY", 0)
     study = STUDY | {"models": {"tunnel": edits.TUNNEL}, "limits": []}
     run(study)
-    more = edited(study, limit(output="profile", at=[9, 0], max=8), "a model")
+    more = edited(study, limit(output="profile", at=[9, 0], max=8, model="tunnel"), "a model")
     fresh = run(more, out="fresh")
     more = load_study(more)
     monkeypatch.setattr(BuiltInModel, "evaluate", None)
@@ -330,7 +327,6 @@ OTHER_CHANGES = {
 
 
 @pytest.mark.parametrize("said", OTHER_CHANGES)
-@pytest.mark.slow
 def test_any_other_change_is_refused_and_reuses_what_is_the_same(run, said):
     study = edited(STUDY, "a model", "form")
     other = study | OTHER_CHANGES[said]
@@ -399,7 +395,6 @@ def test_a_new_model_that_never_works_can_be_mended_or_removed(run, code, then):
     assert_as_fresh(found, run(edited(STUDY, then), out="fresh"))
 
 
-@pytest.mark.slow
 def test_check_says_beforehand_what_run_then_does(run, tmp_path):
     run(STUDY)
     take_calls()
@@ -442,7 +437,6 @@ def test_check_foresees_a_reuse_and_a_new_folder(run):
     assert not Path("new").exists()
 
 
-@pytest.mark.slow
 def test_the_real_runs_of_a_commands_surrogate_leave_their_traces(run, tmp_path):
     Path("program.sh").write_text(
         """test $1 '>' 0.875 && echo too soft >&2 && exit 1\necho '{"y":' $1 '}' > out.json"""

@@ -20,6 +20,8 @@ from solvers.methods import GROUND, METHODS
 
 from .sites import batches, mapped, row
 
+pytestmark = pytest.mark.slow
+
 SIZE = 24
 
 
@@ -86,7 +88,6 @@ class TestEveryMethod:
         for index in range(0, SIZE, 4):
             assert_same(whole, method.run(take_rows(inputs, [index]), 1), [index])
 
-    @pytest.mark.slow
     def test_so_it_is_in_a_long_batch_and_in_small_pieces(self, method, monkeypatch):
         inputs = batches(512)[method.name]
         whole = method.run(inputs, 512)
@@ -135,7 +136,6 @@ class TestEveryMethod:
             np.testing.assert_array_equal(values[ok], before.outputs[name][ok])
             assert np.isnan(values[~ok]).all()
 
-    @pytest.mark.slow
     def test_nothing_non_finite_is_ok_over_the_declared_ranges_and_beyond(self, method):
         size, rng = 300, np.random.default_rng(1)
         inputs = copy.deepcopy(batches(size)[method.name])
@@ -156,7 +156,6 @@ class TestEveryMethod:
         for rows in np.array_split(np.arange(size), 7):
             assert_same(solution, method.run(take_rows(inputs, rows), len(rows)), rows)
 
-    @pytest.mark.slow
     def test_reports_any_missing_key_that_it_needs_without_raising(self, method, inputs):
         inputs = row(inputs, 0)
         optional = [(key,) for key, field in method.inputs.items() if not field.required and key in inputs]

@@ -15,6 +15,8 @@ from studyrunner import InputError, load_study
 from studyrunner.cli._check import description
 from studyrunner.report import findings
 
+pytestmark = pytest.mark.slow
+
 TWO = {"a": NORMAL, "b": NORMAL}
 PLANE = "def f(a, b):\n    return 3 * a + 4 * b"
 
@@ -193,7 +195,6 @@ def test_a_plain_sweep_withholds_what_lies_within_the_error(run):
 
 
 @pytest.mark.parametrize("surrogate", [{"surrogate": {"runs": 32}}, {}])
-@pytest.mark.slow
 def test_active_settles_the_four_branch_problem(run, surrogate):
     code = (
         "def f(a, b):\n"
