@@ -158,7 +158,7 @@ def kill_until_complete(kind: str, study: dict[str, Any], whole: str, counts: Co
             break
         assert is_killed
         counts["kills"] += 1
-        counts[f"in a {kind}"] += 1
+        counts[kind] += 1
         rows = [
             (chunk.case, row)
             for chunk, _ in finished_chunks(folder)

@@ -124,8 +124,9 @@ class ChunkSizer:
     overhead put down to the rows, smaller tasks would look dearer, and so be made smaller still.
     """
 
-    def __init__(self, first_rows: int) -> None:
+    def __init__(self, first_rows: int, driver_time: float = _DRIVER_TIME) -> None:
         self._first_rows = first_rows
+        self._driver_time = driver_time
         self._recent: deque[tuple[int, float]] = deque(maxlen=8)
         self._quickest = (0, math.inf)  # the rows and seconds of a task
         self._overhead = 0.0  # seconds
@@ -158,6 +159,6 @@ class ChunkSizer:
         seconds_per_row = max(self.seconds(1), 1e-9)
         shortest = max(_SHORTEST, _WORTH_ITS_OVERHEAD * self._overhead)
         fair_share = max(left / (4 * max(threads, 1)), shortest / seconds_per_row)
-        target = max(_TARGET, threads * _DRIVER_TIME)
+        target = max(_TARGET, threads * self._driver_time)
         largest = _GROWTH * max(rows for rows, _ in self._recent)
         return max(int(min(target / seconds_per_row, fair_share, largest)), 1)

@@ -37,6 +37,7 @@ MOST_AT_ONCE = 32  # algorithms, and so threads in the driver
 _TASK_VALUES = 2**21  # outputs that a worker holds at one time
 _FIRST_ROWS_OF_A_QUICK_MODEL = 256
 _UNPROVEN_ROWS_OF_A_SWEEP = 32
+_DRIVER_TIME = 0.05  # seconds to allow for each task whose runs the driver saves, and makes a part of
 
 
 @dataclass(frozen=True)
@@ -312,8 +313,10 @@ class RunStore:
 
     def sizer(self, model: Model) -> ChunkSizer:
         """What a model's runs have cost."""
-        first_rows = 1 if model.is_users_code else _FIRST_ROWS_OF_A_QUICK_MODEL
-        return self._sizers.setdefault(self.kept.program(model), ChunkSizer(first_rows))
+        program = self.kept.program(model)
+        if model.is_users_code:
+            return self._sizers.setdefault(program, ChunkSizer(1, _DRIVER_TIME))
+        return self._sizers.setdefault(program, ChunkSizer(_FIRST_ROWS_OF_A_QUICK_MODEL))
 
     def has_worked(self, model: Model) -> bool:
         """Whether a user's model has, in this command. Until then its cost is unknown: failing is quick."""
