@@ -57,7 +57,7 @@ if FORMAT > 1:
         "readings": PLAIN | READINGS | {"updating": {"particles": 256}},
     }
 # The calls after which each study is killed, and the seconds that a call then takes.
-KILLS = {"indices": (150, 0.03), "lists": (70, 0.1), "swept": (80, 0.05), "subset": (2500, 0.002)}
+KILLS = {"indices": (70, 0.1), "lists": (70, 0.1), "swept": (80, 0.05), "subset": (2500, 0.002)}
 KILLS |= {"surrogate": (16, 0.3), "readings": (700, 0.005)}
 
 
