@@ -15,7 +15,7 @@ from distributed import KilledWorker
 from studyrunner._faults import RunError
 from studyrunner._progress import Progress
 from studyrunner._words import counted
-from studyrunner.execution._recovery import Attempt, Losses, Moves
+from studyrunner.execution._recovery import Attempt, Losses, Moves, with_checkpoint
 from studyrunner.execution._roster import Roster, Stalls, Worker, WorkerLog
 from studyrunner.execution._task_pool import CRASH_NOTICE, TICK, Job, T, Task, TaskPool
 from studyrunner.execution._worker import ENTER, Order, Outcome, check_versions
@@ -82,6 +82,9 @@ class Pool(TaskPool):
                 attempt = self._waiting.popleft()
             elif (task := next_task()) is not None:
                 attempt = Attempt(task)
+                if self._has_users_code and not self._cluster.is_one_machine:
+                    # A slow run is a task by itself, and its job may end before the driver has fetched it.
+                    attempt = with_checkpoint(attempt)
             else:
                 break
             attempt.allowed = self._placement.allowed(attempt, self._in_flight.values())

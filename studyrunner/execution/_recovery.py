@@ -2,10 +2,10 @@
 
 Mostly a death is no fault of the task, but a walltime.
 
-A task of several rows that is lost again and again is halved. A task of one row that has been lost keeps a
-checkpoint on the scheduler, which notes each run as it starts and as it ends. That spares the next worker
-those runs, with or without a shared disk. A loss then counts only against a run that had started, and only if
-nothing advanced.
+A task of several rows that is lost again and again is halved. A task of one row keeps a checkpoint on the
+scheduler once it has been lost, or from the start for a user's model on a cluster. That notes each run as it
+starts and as it ends, and spares the next worker those runs, with or without a shared disk. A loss then
+counts only against a run that had started, and only if nothing advanced.
 """
 
 import math
@@ -63,7 +63,7 @@ class Losses:
         attempt.losses += 1
         if attempt.task.rows > 1 and attempt.losses > _LOSSES_BEFORE_HALVING:
             halves = attempt.task.halves()
-            return [_with_checkpoint(Attempt(half, losses=_LOSSES_BEFORE_HALVING)) for half in halves]
+            return [with_checkpoint(Attempt(half, losses=_LOSSES_BEFORE_HALVING)) for half in halves]
         if attempt.checkpoint:
             self._judge(attempt, attempt.checkpoint)
         if attempt.advances_seen != self.advances:
@@ -72,7 +72,7 @@ class Losses:
         attempt.in_vain += 1
         if attempt.blame > _BLAME_FOR_A_TASK or attempt.in_vain > _MOST_LOSSES_IN_VAIN:
             raise RunError("workers keep dying under this study; look at their logs, memory and walltime")
-        return [_with_checkpoint(attempt)]
+        return [with_checkpoint(attempt)]
 
     def forget(self, attempt: Attempt) -> None:
         """Free the scheduler of an attempt's checkpoint."""
@@ -98,7 +98,7 @@ class Losses:
                 attempt.blame = 0
 
 
-def _with_checkpoint(attempt: Attempt) -> Attempt:
+def with_checkpoint(attempt: Attempt) -> Attempt:
     if attempt.task.rows == 1 and not attempt.checkpoint:
         attempt.checkpoint = f"studyrunner-{uuid.uuid4().hex}"
         attempt.history.has_begun = True

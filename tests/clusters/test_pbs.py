@@ -13,7 +13,7 @@ from studyrunner import load_study
 from studyrunner._api import run_on
 from studyrunner._faults import RunError
 from studyrunner._progress import Progress
-from studyrunner.execution import _recovery
+from studyrunner.execution import ChunkSizer, _recovery
 from studyrunner.execution.clusters import _queue, jobqueue_cluster, read_cluster_file
 from studyrunner.execution.clusters._cluster_file import _queue_options
 from studyrunner.execution.clusters._queue import job_states
@@ -45,6 +45,7 @@ def run_in_queue(pbs, tmp_path, monkeypatch):
 
 def test_walltimes_are_not_the_samples_fault(run_in_queue, pbs, tmp_path, monkeypatch):
     """Each job ends during its second run, and a sample has four."""
+    monkeypatch.setattr(ChunkSizer, "rows", lambda *_: 1)  # as for runs that are long beside a walltime
     monkeypatch.setattr(_recovery, "_BLAME_FOR_A_RUN", 2)
     (tmp_path / "solver.sh").write_text(f"""job=$(tail -n 1 {pbs.folder}/jobs)
 [ -e {tmp_path}/used.$job ] && kill -s KILL -- -$job && sleep 60

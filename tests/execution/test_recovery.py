@@ -116,7 +116,8 @@ def test_a_killed_worker_is_replaced_and_little_is_repeated(run, tmp_path):
 def test_a_kill_costs_one_slow_run_not_its_sample(tmp_path):
     studies.write(tmp_path, own(ISHIGAMI_PARAMETERS, 2), counting(tmp_path, 1.1))
     with started(*RUN, cwd=tmp_path, env={"SLOW": "1"}) as driver:
-        wait_for(lambda: calls(tmp_path).total() >= 6)
+        saved = tmp_path / "out/_work/runs"  # It gets a file for each of these runs as it comes back.
+        wait_for(lambda: 6 <= calls(tmp_path).total() <= len(list(saved.glob("*"))))
         driver.kill()
     cli(*RUN, cwd=tmp_path)
     assert len(calls(tmp_path)) == 10 and calls(tmp_path).total() <= 12
