@@ -223,7 +223,8 @@ def test_a_commands_hosts_and_durations_are_stored(run):
     assert len(pd.read_parquet("out/timings")) == len(timings) + manifest["counts"]["failed"]
 
 
-def test_the_tunnel_example_leaves_few_files_and_its_report_can_go_elsewhere(run, tmp_path):
+def test_the_tunnel_example_leaves_few_files_and_its_report_can_go_elsewhere(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(ChunkSizer, "rows", lambda *_: 1024)  # By the clock, some may be too large to merge.
     run(TUNNEL)
     before = files("out")
     assert len(before) + 1 <= 25  # with report.html
