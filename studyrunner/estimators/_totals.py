@@ -18,7 +18,7 @@ from solvers.core import Array, Mask
 from studyrunner.estimators import _indices
 from studyrunner.estimators._indices import MorrisSums, SecondOrderSums, SobolSums
 from studyrunner.estimators._sums import MomentSums, moment_sums
-from studyrunner.models import Limit, Outputs, Runs
+from studyrunner.models import Limit, Outputs, Runs, entries_in
 from studyrunner.sampling import MORRIS_STEP, RunPlan, SampleBlock
 from studyrunner.spec import Study, key_of
 from studyrunner.store import Chunk
@@ -111,23 +111,59 @@ class BlockSums:
             for first, sums in other.blocks.items():
                 self._add(first - first % block_rows(n), _shifted(sums, shifts))
 
-    def take_columns_from(self, earlier: "BlockSums", count: int, n: int) -> bool:
-        """Let the first columns be those of earlier sums of the same rows, if those are of the same kinds."""
+    def renewed(
+        self,
+        plan: RunPlan,
+        outputs: Outputs,
+        samples: SampleBlock,
+        runs: Mapping[str, Runs],
+        n: int,
+        *,
+        has_lists: bool,
+    ) -> "BlockSums | None":
+        """Return the sums of the same runs for the plan's limits and indices, or None if they cannot be had.
+
+        Unless it `has_lists`, the further runs' lists are NaN, and the outputs keep the sums that they have.
+        """
+        new = BlockSums()
+        new.take(plan, outputs, samples, runs, n)
+        if has_lists:
+            return new
+        if any(part.entries for limit in plan.model.limits_on(outputs) for part in limit.parts):
+            return None
         old = BlockSums()
-        old.absorb(earlier, n)
-        if {first: set(each) for first, each in old.blocks.items()} != {
-            first: set(each) for first, each in self.blocks.items()
-        }:
-            return False
-        pairs = [
-            (self.pilots, old.pilots),
-            *((self.blocks[first], each) for first, each in old.blocks.items()),
-        ]
+        old.absorb(self, n)
+        if old.blocks.keys() != new.blocks.keys():
+            return None
+        count = entries_in(outputs)
+        pairs = [(new.pilots, old.pilots), *((new.blocks[first], each) for first, each in old.blocks.items())]
         for own, other in pairs:
             for key, sums in own.items():
-                if np.ndim(sums):  # A count has no columns.
+                is_count = not np.ndim(sums)
+                if key not in other or (is_count and sums != other[key]):  # Other samples went into them.
+                    return None
+                if not is_count:
                     own[key] = np.concatenate([other[key][..., :count], sums[..., count:]], axis=-1)
-        return True
+        return new
+
+    def exchange(
+        self,
+        plan: RunPlan,
+        outputs: Outputs,
+        samples: SampleBlock,
+        before: Mapping[str, Runs],
+        after: Mapping[str, Runs],
+        n: int,
+    ) -> None:
+        """Change the sums from those of the runs `before` to those `after`, in which more runs work."""
+        gained = BlockSums(dict(self.pilots))
+        gained.take(plan, outputs, samples, after, n)
+        lost = BlockSums(gained.pilots)
+        lost.take(plan, outputs, samples, before, n)
+        for first, sums in lost.blocks.items():
+            for key in sums.keys() - {"min", "max"}:  # The extremes can only have widened.
+                gained.blocks[first][key] = gained.blocks[first][key] - sums[key]
+        self.absorb(gained, n)
 
     def stacked(self) -> Block:
         """Return each sum with the blocks along its first axis, also those in which no row gave it."""
@@ -220,28 +256,6 @@ class ModelTotals:
             if each.hosts:
                 self.failed_hosts.update(filter(None, compress(each.hosts, ~each.ok)))
         self.notes.update({note: int(rows.sum()) for note, rows in runs["A"].notes.items()})
-
-    def exchange(
-        self,
-        plan: RunPlan,
-        outputs: Outputs,
-        samples: SampleBlock,
-        before: Mapping[str, Runs],
-        after: Mapping[str, Runs],
-        n: int,
-    ) -> None:
-        """Change the sums from those of the runs `before` to those `after`, in which more runs work."""
-        gained = BlockSums(dict(self.block_sums.pilots))
-        gained.take(plan, outputs, samples, after, n)
-        lost = BlockSums(gained.pilots)
-        lost.take(plan, outputs, samples, before, n)
-        for first, sums in lost.blocks.items():
-            for key in sums.keys() - {"min", "max"}:  # The extremes can only have widened.
-                gained.blocks[first][key] = gained.blocks[first][key] - sums[key]
-        changed = BlockSums()
-        changed.absorb(self.block_sums, n)
-        changed.absorb(gained, n)
-        self.block_sums = changed
 
     def absorb(self, other: Self, n: int) -> None:
         """Add the totals of other rows."""

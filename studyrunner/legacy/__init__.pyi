@@ -1,8 +1,7 @@
 from ._answers import remove_leftovers, saved_fit, take_over
-from ._rows import as_begun, as_today, finish_replacements, saved_rows, upgrade_records
+from ._rows import as_today, finish_replacements, saved_rows, upgrade_records
 
 __all__ = [
-    "as_begun",
     "as_today",
     "finish_replacements",
     "remove_leftovers",

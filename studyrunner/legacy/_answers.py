@@ -12,7 +12,7 @@ from studyrunner.analyses import Event, events_of, probe_keys
 from studyrunner.analyses.surrogates import ACTIVE, Training, real_runs_stem, trainings_of, with_fits
 from studyrunner.analyses.updating import Update, forecast_key, update_key
 from studyrunner.models import Fit, Model, Runs, Values, joined_runs
-from studyrunner.runs import UNREADABLE, Answer, Answers, KeptRuns, SavedRows, run_keys
+from studyrunner.runs import UNREADABLE, Answer, Answers, KeptRuns, SavedRows, run_keys, taken_values
 from studyrunner.sampling import NormalSpace, SampleBlock, plans
 from studyrunner.spec import Study, readings_digest
 from studyrunner.store import (
@@ -42,7 +42,7 @@ def take_over(saved: SavedRows, kept: KeptRuns, answers: Answers) -> None:
     """Give `kept` and `answers` what a folder of an older format holds. That folder stays as it is."""
     if saved.manifest["format"] > 2:
         return
-    for model, values, runs in (*_real_runs(saved), *_journals(saved)):
+    for model, values, runs in (*_real_runs(saved), *_journals(saved), *_spare_lists(saved)):
         kept.adopt(model, values, runs, saved.origin)
     fits = {each: fit for each in trainings_of(saved.study) if (fit := _fit(saved.folder, each))}
     answers.adopt((each.key, answer) for each, answer in fits.items())
@@ -120,6 +120,22 @@ def _journals(saved: SavedRows) -> Iterator[tuple[Model, Values, Runs]]:
             for plan in plans(saved.study):
                 for matrix, runs in by_model.get(plan.model.name, {}).items():
                     yield plan.model, block.values(matrix, plan), Runs(**runs)
+
+
+def _spare_lists(saved: SavedRows) -> Iterator[tuple[Model, Values, Runs]]:
+    """Format 2 kept the further runs' lists in the samples where a run failed, for `--retry-failed`."""
+    by_name = {plan.model.name: plan for plan in saved.users_plans}
+    for chunk, record in saved.records.items():
+        block = saved.block(chunk)
+        for name in {entry["model"] for entry in record.get("lists", ())}:
+            with suppress(*UNREADABLE):
+                plan = by_name[name]
+                by_matrix = saved.runs(plan, chunk, needs_lists=False)
+                for entry in (each for each in record["lists"] if each["model"] == name):
+                    rows = entry["samples"] - chunk.start
+                    runs = by_matrix[entry["matrix"]].taken(rows)
+                    runs.outputs |= entry["values"]
+                    yield plan.model, taken_values(block.values(entry["matrix"], plan), rows), runs
 
 
 def _fit(folder: Folder, training: Training) -> Answer | None:

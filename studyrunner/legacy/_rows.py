@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from studyrunner.estimators import ModelTotals, sums_key
-from studyrunner.models import Outputs
 from studyrunner.runs import CLOSE, UNREADABLE, RowsDiffer, SavedRows, rows_key
 from studyrunner.sampling import plans
 from studyrunner.spec import Study
@@ -68,22 +67,8 @@ def saved_rows(folder: Folder, manifest: Manifest, study: Study) -> SavedRows:
     return saved
 
 
-def as_begun(
-    study: Study, layout: Mapping[str, Outputs], saved: SavedRows
-) -> tuple[Study, dict[str, Outputs]]:
-    """The study in the order, and with the outputs, with which these rows were begun.
-
-    That lets them go on where making them again would repeat a user's runs for the sake of their lists.
-    """
-    begun: dict[str, Outputs] = {
-        model: {name: output for name, output in outputs.items() if name in saved.layout.get(model, outputs)}
-        for model, outputs in layout.items()
-    }
-    return _in_stored_order(study, saved.manifest), begun
-
-
 def upgrade_records(saved: SavedRows) -> None:
-    """Give each record its checksums and its key. Parts of format 1 that disagree with theirs are removed."""
+    """Give each record what format 3 added. Parts of format 1 that disagree with theirs are removed."""
     if saved.manifest["format"] > 2:
         return
     folder = saved.folder
@@ -94,6 +79,7 @@ def upgrade_records(saved: SavedRows) -> None:
                 record = PartRecord.of(record.cases, _files(folder, part, record))
             for each in record.cases:
                 each.setdefault("sums_key", saved.manifest["sums_key"])
+                each["lacks_lists"] = True
             folder.write(part.file(RECORDS), record.packed())
 
 

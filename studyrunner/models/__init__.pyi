@@ -17,7 +17,7 @@ from ._model import (
 )
 from ._processes import one_thread_environment, python_command, restoring_the_process
 from ._python import Function, digest, parse_python
-from ._runs import Layout, ModelOutput, Outputs, Runs, joined_runs, name_fault, output_name_fault
+from ._runs import Layout, ModelOutput, Outputs, Runs, entries_in, joined_runs, name_fault, output_name_fault
 from ._surrogate import (
     CHAOS,
     FEWEST_RUNS,
@@ -85,6 +85,7 @@ __all__ = [
     "coordinates_of",
     "default_limit_name",
     "digest",
+    "entries_in",
     "isolated_processes_ready",
     "joined_runs",
     "keep_isolated_processes_of",

@@ -24,6 +24,11 @@ Outputs = Mapping[str, ModelOutput]
 Layout = Mapping[str, Outputs]  # by model
 
 
+def entries_in(outputs: Outputs) -> int:
+    """How many numbers one run gives."""
+    return sum(output.width or 1 for output in outputs.values())
+
+
 def name_fault(name: str, others: set[str] | list[str]) -> str | None:
     """Why a name cannot be part of a column's name. DuckDB and Spark ignore letter case."""
     if "__" in name:

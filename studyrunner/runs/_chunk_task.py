@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from studyrunner.estimators import ModelTotals, sums_key
+from studyrunner.estimators import BlockSums, ModelTotals, sums_key
 from studyrunner.execution import Job
-from studyrunner.models import Layout, Runs, Supervision
+from studyrunner.models import Layout, Runs, Supervision, entries_in
 from studyrunner.runs._saved import list_names
 from studyrunner.sampling import RunPlan, SampleBlock
 from studyrunner.store import (
@@ -43,13 +43,17 @@ class ReducedChunk:
 
 @dataclass(frozen=True)
 class ChunkTask:
-    """`given` has the runs of some models, by matrix. `keepable` has built-in methods' programs, by model."""
+    """`given` has the runs of some models, by matrix. `keepable` has built-in methods' programs, by model.
+
+    `summed` has the sums of those given runs that lack their lists. Such a task cannot be halved.
+    """
 
     chunk: Chunk
     n: int
     layout: Layout
     given: Mapping[str, Mapping[str, Runs]]
     keepable: Mapping[str, str]
+    summed: Mapping[str, BlockSums]
 
     @property
     def rows(self) -> int:
@@ -107,24 +111,29 @@ class ChunkTask:
         kept = {
             name: program
             for name, program in self.keepable.items()
-            if name in self.given or seconds[name] > _COSTLY * totals[name].runs * entries_of(layout, name)
+            if name in self.given or seconds[name] > _COSTLY * totals[name].runs * entries_in(layout[name])
         }
         tables = {table: as_parquet(rows) for table, rows in batches.items() if rows}
         if lists := [entry for entry in lists if entry["model"] not in self.keepable.keys() - kept]:
             tables[LISTS] = pack(lists)
+        for name, sums in self.summed.items():
+            totals[name].block_sums = sums
         models = {name: each.stored() for name, each in totals.items()}
-        return ReducedChunk({"models": models, "sums_key": sums_key(study), "kept": kept}, tables)
+        record = {
+            "models": models,
+            "sums_key": sums_key(study),
+            "kept": kept,
+            "lacks_lists": bool(self.summed),
+        }
+        return ReducedChunk(record, tables)
 
     def _evaluate(self, plan: RunPlan, block: SampleBlock, supervision: Supervision) -> dict[str, Runs]:
         outputs = self.layout[plan.model.name]
-        made = {}
-        for matrix in plan.matrices:
-            runs = plan.model.evaluate(
-                block.values(matrix, plan), block.stop - block.start, outputs, supervision
-            )
-            # A folder may go on without the outputs that a method has gained since it was begun.
-            made[matrix] = replace(runs, outputs={name: runs.outputs[name] for name in outputs})
-        return made
+        size = block.stop - block.start
+        return {
+            matrix: plan.model.evaluate(block.values(matrix, plan), size, outputs, supervision)
+            for matrix in plan.matrices
+        }
 
     def _beyond_the_rows(self, model: str, by_matrix: Mapping[str, Runs]) -> Iterator[dict[str, Any]]:
         """What the Parquet files leave out of a model's runs: the notes, and the further runs' lists."""
@@ -132,7 +141,7 @@ class ChunkTask:
         for matrix, runs in by_matrix.items():
             if matrix == "A" and runs.notes:
                 yield place | {"matrix": matrix, "outputs": {}, "notes": runs.notes}
-            if matrix != "A" and (names := list_names(self.layout[model])):
+            if matrix != "A" and model not in self.summed and (names := list_names(self.layout[model])):
                 yield place | {
                     "matrix": matrix,
                     "outputs": {name: runs.outputs[name] for name in names},
@@ -146,7 +155,7 @@ class ChunkTask:
         if study.correlation is not None and "shapley" in study.sensitivity.methods:
             numbers_per_row += 4 * len(study.uncertain) ** 2
         for plan in job.plans:
-            numbers_per_row += len(plan.matrices) * entries_of(self.layout, plan.model.name)
+            numbers_per_row += len(plan.matrices) * entries_in(self.layout[plan.model.name])
         fitting = max(_PIECE_BYTES // (8 * numbers_per_row), 1)
         step = min(1 << (fitting.bit_length() - 1), _PIECE_ROWS)
         if step >= self.rows:
@@ -162,8 +171,3 @@ class ChunkTask:
             for model, by_matrix in self.given.items()
         }
         return replace(self, chunk=Chunk(self.chunk.case, start, stop), given=given)
-
-
-def entries_of(layout: Layout, model: str) -> int:
-    """How many numbers one run gives."""
-    return sum(output.width or 1 for output in layout[model].values())

@@ -9,7 +9,7 @@ import numpy as np
 from solvers.core import Mask
 from studyrunner._version import __version__
 from studyrunner.models import Model, Outputs, Runs, Values
-from studyrunner.runs._index import Keys, RunIndex, run_keys, saved_batches
+from studyrunner.runs._index import Keys, Numbers, RunIndex, run_keys, saved_batches
 from studyrunner.runs._saved import SavedRows
 from studyrunner.sampling import RunPlan, SampleBlock
 from studyrunner.spec import Study, key_of, model_key
@@ -23,12 +23,16 @@ def program_key(study: Study, model: Model) -> str:
     return key_of(model=model_key(study, model), version=__version__)
 
 
-def design_values(plan: RunPlan, block: SampleBlock) -> tuple[Values, int]:
-    """The uncertain and swept parameters in all of a plan's matrices, one after the other, and their rows."""
-    by_matrix = [block.values(matrix, plan) for matrix in plan.matrices]
+def design_values(plan: RunPlan, block: SampleBlock, rows: Numbers) -> tuple[Values, int]:
+    """The varying parameters in these rows of all a plan's matrices, one after the other, and their count."""
+    by_matrix = [taken_values(block.values(matrix, plan), rows) for matrix in plan.matrices]
     values = {name: by_matrix[0][name] for name in plan.study.sweep.columns}
     values |= {name: np.concatenate([each[name] for each in by_matrix]) for name in plan.study.uncertain}
-    return values, len(by_matrix) * (block.stop - block.start)
+    return values, len(by_matrix) * len(rows)
+
+
+def taken_values(values: Values, rows: Numbers | slice) -> Values:
+    return {name: value[rows] if np.ndim(value) else value for name, value in values.items()}
 
 
 def by_matrix(plan: RunPlan, runs: Runs) -> dict[str, Runs]:
@@ -57,7 +61,7 @@ class KeptRuns:
         self._saved_chunks: dict[str, list[tuple[SavedRows, RunPlan, Chunk]]] = {}
         self._read: defaultdict[str, set[tuple[SavedRows, str, Chunk]]] = defaultdict(set)
         self._runs_read: Counter[str] = Counter()
-        self._used: defaultdict[str, Counter[str | None]] = defaultdict(Counter)  # by indexes that are gone
+        self._used: defaultdict[str, Counter[str | None]] = defaultdict(Counter)  # outside `_known`
 
     def program(self, model: Model) -> str:
         """Its `program_key`, which is worked out once."""
@@ -106,6 +110,20 @@ class KeptRuns:
         """Whether saved rows may hold some of a model's runs in this chunk."""
         return any(self._is_near(model, source, saved, chunk) for source, _, saved in self._chunks(model))
 
+    def without_lists(self, model: Model, chunk: Chunk) -> list[tuple[SavedRows, RunPlan, Chunk]]:
+        """The saved chunks that may hold some of a model's runs in this one, but not all their lists."""
+        if not model.is_users_code or not any(source.lacking_lists for source in self.sources):
+            return []
+        return [
+            (source, plan, saved)
+            for source, plan, saved in self._chunks(model)
+            if plan.model.name in source.lacking_lists and self._is_near(model, source, saved, chunk)
+        ]
+
+    def count_as_used(self, model: Model, origin: str, runs: int) -> None:
+        """Note runs that have served the study without being looked up."""
+        self._used[self.program(model)][origin] += runs
+
     def lacking(self, plan: RunPlan, chunk: Chunk) -> Mask:
         """For each of a chunk's samples, whether any of the model's runs is unknown."""
         numbers = self.of(plan.model).find(self.design_keys(plan, chunk))
@@ -119,7 +137,7 @@ class KeptRuns:
     def design_keys(self, plan: RunPlan, chunk: Chunk) -> Keys:
         self.read_rows(plan.model, chunk)
         block = SampleBlock(self.study, chunk.case, chunk.start, chunk.stop)
-        return self.keys(plan.model, *design_values(plan, block))
+        return self.keys(plan.model, *design_values(plan, block, np.arange(chunk.rows)))
 
     def read_rows(self, model: Model, chunk: Chunk) -> None:
         """Know those of a model's runs in saved rows that may be wanted for this chunk."""

@@ -14,9 +14,8 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from studyrunner.estimators import BlockSums, ModelTotals, StudyTotals, sums_key
+from studyrunner.estimators import ModelTotals, StudyTotals, sums_key
 from studyrunner.models import Layout, Outputs
-from studyrunner.runs._chunk_task import entries_of
 from studyrunner.runs._model_case import ModelCase, StoredSamples
 from studyrunner.runs._saved import UNREADABLE, SavedRows, earlier_rows
 from studyrunner.sampling import plans
@@ -35,7 +34,6 @@ from studyrunner.store import (
     Record,
     case_rows,
     cases_as_parquet,
-    finished_chunks,
     listed_parts,
     merge_groups,
     merged_part,
@@ -185,16 +183,15 @@ class Rows:
         block = saved.block(chunk)
         for plan in plans(self.study):
             name = plan.model.name
-            outputs = self.layout[name]
-            runs = saved.runs(plan, chunk)
-            if len(runs) < len(plan.matrices):  # The lists are lacking, which does not matter to most limits.
-                if any(part.entries for limit in plan.model.limits_on(outputs) for part in limit.parts):
-                    return False
-                runs = dict(saved.scalar_runs(plan, chunk))
             totals = ModelTotals.restored(record["models"][name])
-            sums = BlockSums()
-            sums.take(plan, outputs, block, runs, self.totals.n)
-            if not sums.take_columns_from(totals.block_sums, entries_of(self.layout, name), self.totals.n):
+            runs = saved.runs(plan, chunk)
+            has_lists = len(runs) == len(plan.matrices)
+            if not has_lists:  # That does not matter to most limits.
+                runs = dict(saved.scalar_runs(plan, chunk))
+            sums = totals.block_sums.renewed(
+                plan, self.layout[name], block, runs, self.totals.n, has_lists=has_lists
+            )
+            if sums is None:
                 return False
             record["models"][name] = replace(totals, block_sums=sums).stored()
         record["sums_key"] = sums_key(self.study)
@@ -211,7 +208,7 @@ class Rows:
     def take_back(self, key: str) -> None:
         """Bring back parts with this `rows_key` that were set aside, if they could not be made again."""
         for place, earlier in earlier_rows(self.folder, key).items():
-            keys = {record.get("sums_key") for _, record in finished_chunks(earlier.folder)}
+            keys = {record.get("sums_key") for record in earlier.records.values()}
             if earlier.lacking_lists and sums_key(self.study) in keys:
                 for table in reversed(PART_FILES):  # The records come last.
                     for part in listed_parts(earlier.folder, table):
@@ -330,4 +327,10 @@ def _joined(records: list[Record], n: int) -> Record:
             totals.setdefault(name, ModelTotals()).absorb(ModelTotals.restored(stored), n)
     kept = set.intersection(*(set(record.get("kept", {}).items()) for record in records))
     models = {name: each.stored() for name, each in totals.items()}
-    return {"models": models, "sums_key": records[0]["sums_key"], "kept": dict(kept)}
+    lacks_lists = any(record.get("lacks_lists") for record in records)
+    return {
+        "models": models,
+        "sums_key": records[0]["sums_key"],
+        "kept": dict(kept),
+        "lacks_lists": lacks_lists,
+    }

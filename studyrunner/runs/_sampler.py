@@ -16,11 +16,13 @@ from studyrunner._faults import InputError
 from studyrunner._words import counted
 from studyrunner.estimators import ModelTotals, add_reasons
 from studyrunner.execution import ChunkSizer
-from studyrunner.models import Model, Outputs, Runs, Supervision, joined_runs
-from studyrunner.runs._chunk_task import ChunkTask, ReducedChunk, entries_of
+from studyrunner.models import Model, Outputs, Runs, Supervision, entries_in, joined_runs
+from studyrunner.runs._chunk_task import ChunkTask, ReducedChunk
+from studyrunner.runs._index import Numbers
 from studyrunner.runs._kept import by_matrix, design_values, program_key
 from studyrunner.runs._rows import Rows
 from studyrunner.runs._store import PointsTask, RunStore
+from studyrunner.runs._summed import SummedRuns, first_summed
 from studyrunner.sampling import RunPlan, SampleBlock
 from studyrunner.store import MOST_INDEXED, Chunk, bytes_per_sample, write_part
 
@@ -44,6 +46,7 @@ class _OpenChunk:
 
     chunk: Chunk
     given: dict[str, dict[str, Runs]] = field(default_factory=dict)
+    summed: dict[str, SummedRuns] = field(default_factory=dict)
     awaited: int = 1  # models, and the opening itself
 
 
@@ -66,6 +69,7 @@ class Sampler:
         self._unmerged = len(runs.rows.parts)  # as an earlier command may have left them
         self._gaps: deque[Chunk] = deque()
         self._open = 0
+        self._warned: set[str] = set()  # of lists that were not kept
         self._held: list[_OpenChunk] = []  # until every model has shown its outputs, which decide the columns
         self._ready: deque[ChunkTask] = deque()
 
@@ -99,8 +103,10 @@ class Sampler:
 
     def _open_chunk(self) -> None:
         gap = self._take_gap()
-        opened = _OpenChunk(gap.first(self._rows_for(gap)))
-        chunk = opened.chunk
+        chunk, summed = first_summed(self._runs.kept, self._plans, gap, self._rows.totals.n)
+        if not summed:
+            chunk = chunk.first(self._rows_for(chunk))
+        opened = _OpenChunk(chunk, summed=summed)
         if chunk.stop < gap.stop:
             self._gaps.appendleft(replace(gap, start=chunk.stop))
         self._open += 1
@@ -110,8 +116,11 @@ class Sampler:
         computed = []
         for plan in self._plans:
             model = plan.model
-            if self._is_from_the_store(plan, chunk):
-                self._request(opened, plan, block)
+            if model.name in summed:
+                self._take_over(opened, summed[model.name])
+            elif self._is_from_the_store(plan, chunk) or (summed and model.is_users_code):
+                self._warn_of_lost_lists(plan, chunk)
+                self._request(opened, plan, block, np.arange(chunk.rows), partial(self._give, opened, plan))
             elif self._is_all_kept(plan, chunk):
                 opened.given[model.name] = self._runs.kept.whole(plan, chunk, self._runs.layout[model.name])
                 self._look_ahead = _LOOK_AHEAD * chunk.rows
@@ -172,29 +181,64 @@ class Sampler:
         kept = self._runs.kept
         return kept.has_rows(plan.model, chunk) and not kept.lacking(plan, chunk).any()
 
-    def _request(self, opened: _OpenChunk, plan: RunPlan, block: SampleBlock) -> None:
+    def _take_over(self, opened: _OpenChunk, summed: SummedRuns) -> None:
+        def give(made: dict[str, Runs]) -> None:
+            summed.mend(made, self._rows.totals.n)
+            self._give(opened, summed.plan, summed.runs)
+
+        self._runs.kept.count_as_used(summed.plan.model, summed.origin, summed.kept)
+        if len(summed.retried):
+            self._request(opened, summed.plan, summed.block, summed.retried, give)
+        else:
+            opened.awaited += 1
+            self._give(opened, summed.plan, summed.runs)
+
+    def _warn_of_lost_lists(self, plan: RunPlan, chunk: Chunk) -> None:
+        name = plan.model.name
+        kept = self._runs.kept
+        if (
+            name not in self._warned
+            and kept.without_lists(plan.model, chunk)
+            and kept.lacking(plan, chunk).any()
+        ):
+            self._warned.add(name)
+            self._runs.progress.say(
+                f"warning: {name} has further runs whose lists were not kept, as before version 0.3.0. Any "
+                "that this study needs are made again; to avoid that, stop this and undo the edit."
+            )
+
+    def _request(
+        self,
+        opened: _OpenChunk,
+        plan: RunPlan,
+        block: SampleBlock,
+        rows: Numbers,
+        on_done: Callable[[dict[str, Runs]], None],
+    ) -> None:
+        """Ask the store for all of a model's runs in these rows of the chunk."""
         chunk = opened.chunk
         prefix = f"combination{chunk.case}-" if chunk.case else ""
 
         def name_of(run: int) -> str:
-            return f"{prefix}sample{chunk.start + run % chunk.rows}-{plan.matrices[run // chunk.rows]}"
+            matrix, row = divmod(run, len(rows))
+            return f"{prefix}sample{chunk.start + rows[row]}-{plan.matrices[matrix]}"
 
         opened.awaited += 1
         self._runs.kept.read_rows(plan.model, chunk)
-        values, size = design_values(plan, block)
+        values, size = design_values(plan, block, rows)
         ahead = self._rows_left * len(plan.matrices)
         lacking = self._runs.request(
-            plan.model, values, size, partial(self._give, opened, plan), name_of, ahead=ahead
+            plan.model, values, size, lambda runs: on_done(by_matrix(plan, runs)), name_of, ahead=ahead
         )
         if lacking:
             self._costs.append((self._runs.sizer(plan.model), -(-lacking // chunk.rows)))
         if lacking < size:
             self._look_ahead = _LOOK_AHEAD * chunk.rows
 
-    def _give(self, opened: _OpenChunk, plan: RunPlan, runs: Runs) -> None:
+    def _give(self, opened: _OpenChunk, plan: RunPlan, runs: dict[str, Runs]) -> None:
         model = plan.model
-        opened.given[model.name] = by_matrix(plan, runs)
-        independent = opened.given[model.name]["A"]
+        opened.given[model.name] = runs
+        independent = runs["A"]
         if model.name not in self._runs.layout and (outputs := model.outputs_shown(independent)):
             self._learn_outputs(model, outputs)
         reasons = {reason: len(rows) for reason, rows in independent.failures.items()}
@@ -209,7 +253,7 @@ class Sampler:
         self._held.append(opened)
         while self._held and len(self._runs.layout) == len(self._plans):
             task = self._task_for(self._held.pop(0))
-            if len(task.given) < len(self._plans):
+            if len(task.given) < len(self._plans) and not task.summed:
                 self._ready.append(task)
             else:
                 self._enter(task, task.reduce(self._runs.job, Supervision()))
@@ -224,10 +268,11 @@ class Sampler:
         keepable = {}
         for plan in self._plans:
             name = plan.model.name
-            numbers = self._rows.planned * (len(plan.matrices) - 1) * entries_of(layout, name)
+            numbers = self._rows.planned * (len(plan.matrices) - 1) * entries_in(layout[name])
             if name in self._programs and numbers <= _MOST_KEPT_NUMBERS:
                 keepable[name] = self._programs[name]
-        return ChunkTask(opened.chunk, self._rows.totals.n, layout, opened.given, keepable)
+        summed = {name: each.sums for name, each in opened.summed.items()}
+        return ChunkTask(opened.chunk, self._rows.totals.n, layout, opened.given, keepable, summed)
 
     def _on_result(self, task: ChunkTask | PointsTask, result: Any, seconds: float) -> None:
         if isinstance(task, PointsTask):
@@ -306,7 +351,7 @@ class _FirstRowsTrial:
             del self._unproven[model.name]
         else:
             add_reasons(self._unproven[model.name], reasons)
-            self._rows_tried[model.name] += chunk.rows
+            self._rows_tried[model.name] += min(chunk.stop, _FIRST_ROWS) - chunk.start
 
     def has_failed(self, model: Model) -> bool:
         """Whether a model has been tried on all of the first rows, and has worked on none."""

@@ -27,6 +27,7 @@ from studyrunner.store import (
     Folder,
     Manifest,
     Part,
+    Record,
     column_name,
     finished_chunks,
     layout_in,
@@ -72,6 +73,10 @@ class SavedRows:
         return widest(listed_parts(self.folder, "samples").keys() - self.doubtful)
 
     @cached_property
+    def records(self) -> dict[Chunk, Record]:
+        return dict(finished_chunks(self.folder))
+
+    @cached_property
     def users_plans(self) -> list[RunPlan]:
         return [
             plan for plan in plans(self.study) if plan.model.is_users_code and plan.model.name in self.layout
@@ -83,7 +88,7 @@ class SavedRows:
         by_name = {plan.model.name: plan for plan in plans(self.study)}
         return [
             (program, by_name[name], chunk)
-            for chunk, record in finished_chunks(self.folder)
+            for chunk, record in self.records.items()
             for name, program in record.get("kept", {}).items()
             if name in by_name
         ]
@@ -91,13 +96,14 @@ class SavedRows:
     @cached_property
     def lacking_lists(self) -> list[str]:
         """The users' models whose further runs are here without their lists, as before format 3."""
-        if listed_parts(self.folder, LISTS).keys() >= set(self.parts):
-            return []
-        return [
+        names = [
             plan.model.name
             for plan in self.users_plans
             if len(plan.matrices) > 1 and list_names(self.layout[plan.model.name])
         ]
+        if not names or set(self.parts).difference(listed_parts(self.folder, LISTS)):
+            return names
+        return names if any(record.get("lacks_lists") for record in self.records.values()) else []
 
     def block(self, chunk: Chunk) -> SampleBlock:
         return SampleBlock(self.study, chunk.case, chunk.start, chunk.stop)
@@ -124,8 +130,8 @@ class SavedRows:
             _require_samples(by_matrix[matrix], chunk)
             yield matrix, runs_in(by_matrix[matrix], name, outputs)
 
-    def runs(self, plan: RunPlan, chunk: Chunk) -> dict[str, Runs]:
-        """A model's runs by matrix, with all their outputs. A matrix that is not whole here is left out."""
+    def runs(self, plan: RunPlan, chunk: Chunk, *, needs_lists: bool = True) -> dict[str, Runs]:
+        """A model's runs by matrix. One that is damaged is left out, and so is one that lacks needed lists."""
         name = plan.model.name
         found: dict[str, Runs] = {}
         with suppress(*UNREADABLE):
@@ -138,7 +144,7 @@ class SavedRows:
         if plan.model.is_timed:
             with suppress(*UNREADABLE):
                 self._add_timings(name, chunk, found)
-        if not list_names(self.layout[name]):
+        if not needs_lists or not list_names(self.layout[name]):
             return found
         return {matrix: runs for matrix, runs in found.items() if rows_with_lists[matrix] >= chunk.rows}
 

@@ -23,10 +23,10 @@ import numpy as np
 
 from studyrunner._progress import Progress
 from studyrunner.execution import TICK, ChunkSizer, Job, TaskPool
-from studyrunner.models import Cancelled, Model, Outputs, Runs, Supervision, Values
+from studyrunner.models import Cancelled, Model, Outputs, Runs, Supervision, Values, entries_in
 from studyrunner.runs._answers import Answer, Answers
 from studyrunner.runs._index import Keys, RunIndex
-from studyrunner.runs._kept import KeptRuns
+from studyrunner.runs._kept import KeptRuns, taken_values
 from studyrunner.runs._rows import Rows
 from studyrunner.spec import Study
 from studyrunner.store import FAILED
@@ -53,7 +53,7 @@ class PointsTask:
     values: Values
 
     def part(self, first: int, rows: int) -> Self:
-        values = _taken(self.values, slice(first, first + rows))
+        values = taken_values(self.values, slice(first, first + rows))
         return replace(self, first=self.first + first, rows=min(rows, self.rows - first), values=values)
 
     def halves(self) -> tuple[Self, Self]:
@@ -243,7 +243,7 @@ class RunStore:
         lacking = np.sort(lacking[np.unique(keys[lacking], return_index=True)[1]])
         if len(lacking):
             task = replace(
-                task, rows=len(lacking), values=_taken(values, lacking), model=self._sent_as(model)
+                task, rows=len(lacking), values=taken_values(values, lacking), model=self._sent_as(model)
             )
             start = known.reserve(keys[lacking])
             batch = _Batch(model, task, known, keys[lacking], start, lambda row: name_of(lacking[row]), ahead)
@@ -276,7 +276,7 @@ class RunStore:
         batch = min(self._unsent, key=lambda batch: batch.unsent)
         left = batch.ahead + sum(each.unsent for each in self._unsent if each.model is batch.model)
         outputs = self._outputs(batch.model)
-        entries = sum(output.width or 1 for output in (outputs or {}).values())
+        entries = entries_in(outputs or {})
         rows = min(self.task_rows(batch.model, left), max(_TASK_VALUES // max(entries, 1), 1))
         task = replace(batch.whole.part(batch.sent, rows), outputs=outputs)
         batch.sent += task.rows
@@ -391,10 +391,6 @@ class RunStore:
 def _models(study: Study) -> list[Model]:
     """The models that every worker has."""
     return [*study.models, *(model.real_model for model in study.models)]
-
-
-def _taken(values: Values, rows: Any) -> Values:
-    return {name: value[rows] if np.ndim(value) else value for name, value in values.items()}
 
 
 def _only(runs: Runs, wanted: Collection[str] | None) -> Runs:

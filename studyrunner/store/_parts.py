@@ -26,12 +26,6 @@ _MOST_MEMBERS = 256
 _MOST_CASES = 64  # each is a row group, and a file's list of those is read with every one of them
 
 
-# Parts: which rows a file holds, as its name tells, and when they are finished.
-#
-# A part's files are written first and its record last. It is finished when its record exists, and the files
-# have the sizes and checksums that the record gives.
-
-
 @dataclass(frozen=True, order=True)
 class Part:
     """What shares one file of each row table, and one record: rows `start` to `stop` - 1 of some cases.

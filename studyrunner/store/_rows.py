@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from solvers.core import Array, Mask
-from studyrunner.models import Layout, ModelOutput, Outputs, Runs, Values
+from studyrunner.models import Layout, ModelOutput, Outputs, Runs, Values, entries_in
 from studyrunner.sampling import RunPlan
 from studyrunner.spec import Study
 from studyrunner.store._arrays import arrow_numbers, arrow_texts, is_given, numpy_numbers, offsets, validity
@@ -269,11 +269,11 @@ def bytes_per_sample(plans: list[RunPlan], layout: Layout, *, in_memory: bool = 
     matrices = len({matrix for plan in plans for matrix in plan.matrices})
     numbers = len(plans[0].study.parameters)
     for plan in plans:
-        outputs = (layout.get(plan.model.name) or {"value": ModelOutput(None)}).values()
-        scalars = sum(output.width is None for output in outputs)
+        outputs = layout.get(plan.model.name) or {"value": ModelOutput(None)}
+        scalars = sum(output.width is None for output in outputs.values())
         # A matrix that the model does not need has nulls, which take room in memory alone.
         held_matrices = matrices if in_memory else len(plan.matrices)
-        entries = sum(output.width or 1 for output in outputs)
+        entries = entries_in(outputs)
         numbers += entries + scalars * (held_matrices - 1)
         if plan.model.is_users_code:  # Its lists are kept for the further matrices too.
             numbers += (entries - scalars) * (len(plan.matrices) - 1)

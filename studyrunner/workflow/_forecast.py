@@ -9,10 +9,10 @@ from studyrunner import legacy
 from studyrunner._words import counted
 from studyrunner.analyses import ANALYSES, surrogates
 from studyrunner.models import Fit, Model
-from studyrunner.runs import Answers, KeptRuns, Keys, Rows, earlier_rows
+from studyrunner.runs import Answers, KeptRuns, Keys, Rows, earlier_rows, first_summed
 from studyrunner.sampling import RunPlan, plans
 from studyrunner.spec import Study
-from studyrunner.store import MOST_INDEXED, Chunk, Folder
+from studyrunner.store import MOST_INDEXED, Folder
 from studyrunner.workflow._resuming import resumption_of, reused_rows, saved_for
 
 _RUNS_AT_ONCE = 2**18
@@ -72,18 +72,27 @@ def forecast(study: Study, folder: Folder, reuse: Sequence[Folder] = ()) -> list
 def _design_line(kept: KeptRuns, rows: Rows, plan: RunPlan) -> str:
     each = len(plan.matrices)
     step = max(_RUNS_AT_ONCE // each, 1)
-    chunks = [
-        Chunk(gap.case, start, min(start + step, gap.stop))
-        for gap in rows.totals.gaps(plan.study.cases)
-        for start in range(gap.start, gap.stop, step)
-    ]
+    chunks = []
+    found = rows.totals.rows * each
+    lacking = 0
+    gaps = rows.totals.gaps(plan.study.cases)
+    while gaps:
+        gap = gaps.pop()
+        chunk, summed = first_summed(kept, [plan], gap, rows.totals.n)
+        if taken := summed.get(plan.model.name):
+            found += taken.kept
+            lacking += len(taken.retried) * each
+        else:
+            chunk = chunk.first(step)
+            chunks.append(chunk)
+        if chunk.stop < gap.stop:
+            gaps.append(replace(gap, start=chunk.stop))
     unlooked = []
     if rows.planned * each > MOST_INDEXED:  # As in a run, repeats are not looked for among so many.
         unlooked = [chunk for chunk in chunks if not kept.has_rows(plan.model, chunk)]
     keys = (kept.design_keys(plan, chunk) for chunk in sorted(set(chunks) - set(unlooked)))
-    return _line(
-        kept, plan.model, keys, rows.totals.rows * each, sum(chunk.rows for chunk in unlooked) * each
-    )
+    lacking += sum(chunk.rows for chunk in unlooked) * each
+    return _line(kept, plan.model, keys, found, lacking)
 
 
 def _line(kept: KeptRuns, model: Model, batches: Iterator[Keys], found: int = 0, lacking: int = 0) -> str:

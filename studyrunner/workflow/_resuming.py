@@ -10,11 +10,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from studyrunner import legacy
-from studyrunner._faults import Doubt, Fault, InputError, RunError
+from studyrunner._faults import Fault, InputError, RunError
 from studyrunner._version import __version__
 from studyrunner._words import listed
 from studyrunner.estimators import StudyTotals, sums_key
-from studyrunner.models import Layout, Outputs
 from studyrunner.reading import EDITION
 from studyrunner.runs import UNREADABLE, Rows, SavedRows, earlier_rows, rows_key
 from studyrunner.sampling import plans
@@ -63,7 +62,6 @@ class Resumption:
     retried: list[str] = field(default_factory=list)
     proven: list[str] = field(default_factory=list)
     damaged: list[str] = field(default_factory=list)
-    notes: list[Doubt] = field(default_factory=list)
 
     @property
     def manifest(self) -> Manifest:
@@ -135,22 +133,14 @@ def resumption_of(
     for model in study.models:
         if not model.outputs and model.name in saved.layout and units.get(model.name, ()) == model.units:
             layout[model.name] = saved.layout[model.name]
-    notes = []
-    if saved.lacking_lists and not _is_unchanged(study, layout, manifest):
-        begun_study, begun = legacy.as_begun(study, layout, saved)
-        if _is_unchanged(begun_study, begun, manifest):
-            notes = [
-                _left_out(name, layout[name], begun[name]) for name in layout if layout[name] != begun[name]
-            ]
-            study, layout = begun_study, begun
     key = rows_key(study, layout)
     keeps_rows = key == manifest["rows_key"] and not unproven
-    is_unchanged = _is_unchanged(study, layout, manifest)
+    is_unchanged = key == manifest["rows_key"] and sums_key(study) == manifest["sums_key"]
     n = study.sampling.n
     # With a tolerance, other questions may be settled by fewer samples.
     if study.sampling.design in EXTENDABLE_DESIGNS and (is_unchanged or not study.sampling.tolerance):
         n = max(n, manifest["n"])
-    resumption = Resumption(Rows(study, folder, layout, StudyTotals(n)), key, saved, keeps_rows, notes=notes)
+    resumption = Resumption(Rows(study, folder, layout, StudyTotals(n)), key, saved, keeps_rows)
     resumption.retried = [name for name in users if retry or name in unproven]
     if _has_runs(folder):
         resumption.proven = [name for name in saved.layout if name not in unproven]
@@ -193,22 +183,8 @@ def _undoes_an_edit(study: Study, folder: Folder, manifest: Manifest) -> bool:
     return any(not changes(each.study, study) for each in earlier)
 
 
-def _is_unchanged(study: Study, layout: Layout, manifest: Manifest) -> bool:
-    """Whether the study has the rows and the sums of the manifest's."""
-    return bool(rows_key(study, layout) == manifest["rows_key"] and sums_key(study) == manifest["sums_key"])
-
-
 def _has_runs(folder: Folder) -> bool:
     return any(folder.sizes(place) for place in ("samples", EARLIER, KEPT_RUNS, TRAINING))
-
-
-def _left_out(model: str, outputs: Outputs, begun: Outputs) -> Doubt:
-    added = listed(name for name in outputs if name not in begun)
-    message = (
-        f"This folder was begun before the method gave {added}, and goes on without; "
-        "use a new folder to have that."
-    )
-    return Doubt(message, field=model, code="outputs_left_out", model=model)
 
 
 def _refuse_other_files(folder: Folder) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from studyrunner import _caps
 from studyrunner._faults import InputError
 from studyrunner._words import size_text
-from studyrunner.models import Layout
+from studyrunner.models import Layout, entries_in
 from studyrunner.sampling import plans, runs_per_sample
 from studyrunner.spec import Study
 from studyrunner.store import Folder, bytes_per_sample
@@ -54,7 +54,7 @@ def lack_of_room(
 
 
 def _table_rows(study: Study, layout: Layout, n: int) -> int:
-    entries = sum(output.width or 1 for outputs in layout.values() for output in outputs.values())
+    entries = sum(map(entries_in, layout.values()))
     if study.is_plain_sweep:
         return n * entries
     # Each entry has a row in the summary, and two indices for each factor.

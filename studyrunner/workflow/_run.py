@@ -117,7 +117,7 @@ class _Run:
             partial(open_pool, connect, progress=progress, log=self._workers, hold=self._cluster_hold),
         )
         self._warnings = list(study.warnings)
-        self._notes = list(resumption.notes)
+        self._notes: list[Doubt] = []
         self._earlier: dict[str, SavedRows] = {}
         self._resumed_runs: dict[str, int] = {}  # by model, in the parts that stay
         self._counts: Mapping[str, int] = {}
@@ -199,11 +199,6 @@ class _Run:
             *(each for own in self._reused.values() for each in own),
         ]
         self._runs.kept.sources = sources
-        for name in dict.fromkeys(name for source in sources for name in source.lacking_lists):
-            self._progress.say(
-                f"warning: {name} has further runs whose lists were not kept, as before version 0.3.0. Any "
-                "that are needed are made again; to avoid that, stop this and undo the edit or the retry."
-            )
         self._resumed_runs = {name: each.runs for name, each in self._rows.totals.by_model().items()}
         sampler = Sampler(self._runs, self._learn_outputs)
         earlier = self._resumption.manifest.get("models", {})

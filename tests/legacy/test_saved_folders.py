@@ -115,8 +115,6 @@ def test_a_finished_folder_answers_new_questions_from_its_runs(run, unpacked, nu
     made = take_calls()
     if way == "reused":
         assert files(name) == before
-        if name == "lists" and number < 3:  # These formats did not keep the lists of the further runs.
-            made -= 3 * 32
     assert 0 <= made <= new_runs(found, number, name)
     assert_close(found, run(study, out="fresh"))
 
@@ -146,26 +144,63 @@ def test_lists_that_were_not_kept_are_made_again_unless_the_edit_is_undone(
 ):
     study = unpacked(number, "lists")
     other = study | edit
-    assert "m: 32 runs would be kept, and 96 runs made." in forecast(load_study(other), Folder("lists"))
+    lacking = 96 if number == 1 else 94  # Format 2 kept the lists of the one sample in which runs failed.
+    line = f"m: {128 - lacking} runs would be kept, and {lacking} runs made."
+    assert line in forecast(load_study(other), Folder("lists"))
 
     def interrupt(*_):
         raise KeyboardInterrupt
 
     with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("studyrunner.runs._sampler.Sampler.fill_gaps", interrupt)
+        patch.setattr("studyrunner.runs._sampler.Sampler._request", interrupt)
         run(other, out="lists", progress=True)
     assert "whose lists were not kept" in capsys.readouterr().err
     undone = run(study, out="lists")
     assert take_calls() == new_runs(undone, number, "lists")
     found = run(other, out="lists")
-    assert take_calls() == 96
+    assert take_calls() == lacking
     assert_close(found, run(other, out="fresh"))
 
 
-def test_such_a_folder_keeps_its_order_rather_than_repeat_its_runs(run, unpacked):
-    study = unpacked(2, "lists")
-    results = run(study | {"models": dict(reversed(study["models"].items()))}, out="lists")
-    assert list(results.manifest["models"]) == ["m", "tunnel"] and not take_calls()
+OTHER = {"method": "python", "function": "model.py:g", "inputs": {"a": "b", "b": "a"}}
+
+
+@pytest.mark.parametrize("number", [1, 2])
+@pytest.mark.parametrize(
+    ("edit", "runs"),
+    [
+        pytest.param(lambda models: dict(reversed(models.items())), 0, id="another order"),
+        pytest.param(lambda models: models | {"twin": models["tunnel"]}, 0, id="a built-in model"),
+        pytest.param(lambda models: models | {"other": OTHER}, 4 * 32, id="a model"),
+    ],
+)
+def test_the_sums_of_lists_that_were_not_kept_serve_other_rows(run, unpacked, number, edit, runs, capsys):
+    study = unpacked(number, "lists")
+    study["models"] = edit(study["models"])
+    assert "m: 128 runs would be kept, and 0 runs made." in forecast(load_study(study), Folder("lists"))
+    found = run(study, out="lists", progress=True)
+    said = capsys.readouterr().err
+    assert "m: reused 128 runs from lists, and made" in said and "were not kept" not in said
+    assert runs <= take_calls() <= runs + found.manifest["counts"]["probe_runs"]
+    assert_close(found, run(study, out="fresh"))
+    take_calls()
+    # The new parts lack those lists too, and pass their sums on in turn.
+    again = run(study, out="again", reuse="lists")
+    assert not take_calls()
+    assert_close(again, found)
+
+
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_retry_in_such_a_folder_repeats_only_the_samples_that_failed(run, unpacked, number):
+    study = unpacked(number, "lists")
+    before = open_results("lists")
+    failed = pd.concat([before.samples(), pd.read_parquet("lists/runs")]).query("m__status != 'ok'")
+    failed = failed[failed.m__status.notna()]
+    # Format 2 kept the other lists of these samples, and format 1 did not.
+    most = len(failed) if number == 2 else 4 * failed["sample"].nunique()
+    found = run(study, out="lists", retry_failed=True)
+    assert 0 < len(failed) <= take_calls() - new_runs(found, number, "lists") <= most
+    assert_close(found, run(study, out="fresh"))
 
 
 def test_an_estimate_that_was_made_without_scouts_is_made_again(run, unpacked):
