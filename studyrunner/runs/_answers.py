@@ -24,16 +24,17 @@ class Answers:
         self._retries = retries
         self._is_writing = is_writing
         self._asked: set[str] = set()
-        self._fresh: dict[str, Answer | None] = {}  # held only where they cannot be written
+        self._new: set[str] = set()  # These were found by this command, and are not retried.
+        self._unwritten: dict[str, Answer] = {}
 
     def get(self, key: str) -> Answer | None:
         self._asked.add(key)
-        if held := self._fresh.get(key):
-            return held
+        if key in self._unwritten:
+            return self._unwritten[key]
         for folder in [self._folder, *self._others]:
             with suppress(ValueError):
                 answer: Answer = unpack(folder.read(f"{ANSWERS}/{key}") or b"")
-                is_doubted = folder is not self._folder or (self._retries and key not in self._fresh)
+                is_doubted = folder is not self._folder or (self._retries and key not in self._new)
                 if is_doubted and answer.get("failed"):
                     continue
                 if folder is not self._folder:
@@ -43,9 +44,11 @@ class Answers:
 
     def put(self, key: str, answer: Answer) -> None:
         self._asked.add(key)
-        self._fresh[key] = None if self._is_writing else answer
+        self._new.add(key)
         if self._is_writing:
             self._folder.write(f"{ANSWERS}/{key}", pack(answer))
+        else:
+            self._unwritten[key] = answer
 
     def adopt(self, answers: Iterable[tuple[str, Answer]]) -> None:
         """Keep answers of an older format, as if they had always been here."""

@@ -131,7 +131,7 @@ class SavedRows:
             yield matrix, runs_in(by_matrix[matrix], name, outputs)
 
     def runs(self, plan: RunPlan, chunk: Chunk, *, needs_lists: bool = True) -> dict[str, Runs]:
-        """A model's runs by matrix. One that is damaged is left out, and so is one that lacks needed lists."""
+        """A model's runs by matrix. One that is damaged, or lacks lists that are needed, is left out."""
         name = plan.model.name
         found: dict[str, Runs] = {}
         with suppress(*UNREADABLE):

@@ -8,22 +8,19 @@ Each run of a user's model is saved as soon as it is back. An algorithm that is 
 resumes, or takes in a larger budget, by starting again.
 """
 
-import queue
 import re
-import threading
 import uuid
 from collections.abc import Callable, Collection, Iterable, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
-from itertools import islice
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 
 from studyrunner._progress import Progress
-from studyrunner.execution import TICK, ChunkSizer, Job, TaskPool
-from studyrunner.models import Cancelled, Model, Outputs, Runs, Supervision, Values, entries_in
+from studyrunner.execution import ChunkSizer, Job, TaskPool
+from studyrunner.models import Model, Outputs, Runs, Supervision, Values, entries_in
+from studyrunner.runs._algorithms import AlgorithmThreads
 from studyrunner.runs._answers import Answer, Answers
 from studyrunner.runs._index import Keys, RunIndex
 from studyrunner.runs._kept import KeptRuns, taken_values
@@ -123,9 +120,7 @@ class RunStore:
         self._failed_runs_kept: dict[str, int] = {}
         self._batches: dict[uuid.UUID, _Batch] = {}
         self._unsent: list[_Batch] = []
-        self._calls: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
-        self._mutex = threading.Lock()  # over `_promised`, which the algorithms' threads share
-        self._promised: set[Future[Any]] | None = None  # None while no algorithm is served
+        self._algorithms = AlgorithmThreads(self._wake)
 
     @property
     def study(self) -> Study:
@@ -169,11 +164,11 @@ class RunStore:
                 is_repeat=is_repeat,
             )
 
-        return self._promise(ask)
+        return self._algorithms.promise(ask)
 
     def in_driver(self, work: Callable[[], T]) -> T:
         """What `work` gives in the driver's thread, from which alone the folder may be used."""
-        future: Future[T] = self._promise(lambda future: future.set_result(work()))
+        future: Future[T] = self._algorithms.promise(lambda future: future.set_result(work()))
         return future.result()
 
     # What an analysis calls.
@@ -196,25 +191,7 @@ class RunStore:
 
     def together(self, algorithms: Iterable[Callable[[], T]], at_once: int = MOST_AT_ONCE) -> list[T]:
         """What the algorithms return, of which `at_once` go on at a time. An error or Ctrl-C ends all."""
-        waiting = iter(algorithms)
-        begun: list[Future[T]] = []
-        running: list[Future[T]] = []
-        self._promised = set()
-        with ThreadPoolExecutor(at_once, thread_name_prefix="studyrunner-algorithm") as threads:
-            try:
-                while True:
-                    for ended in [each for each in running if each.done()]:
-                        running.remove(ended)
-                        ended.result()
-                    for algorithm in islice(waiting, at_once - len(running)):
-                        begun.append(threads.submit(algorithm))
-                        begun[-1].add_done_callback(lambda _: self._send(lambda: None))
-                        running.append(begun[-1])
-                    if not running:
-                        return [each.result() for each in begun]
-                    self._serve()
-            finally:
-                self._stop_serving()
+        return self._algorithms.run(algorithms, at_once, self._serve)
 
     # What the driver's thread calls: for algorithms, and for the study's samples.
 
@@ -350,42 +327,20 @@ class RunStore:
     def _sent_as(self, model: Model) -> Model | int:
         return next((place for place, each in enumerate(_models(self.study)) if each is model), model)
 
-    def _promise(self, call: Callable[[Future[Any]], None]) -> Future[Any]:
-        """Have the driver's thread call `call`, which sets the future's result then or later."""
-        future: Future[Any] = Future()
-        with self._mutex:
-            if self._promised is None:
-                raise Cancelled
-            self._promised.add(future)
-            future.add_done_callback(self._promised.discard)
-        self._send(lambda: call(future))
-        return future
-
-    def _send(self, call: Callable[[], None]) -> None:
-        self._calls.put(call)
+    def _wake(self) -> None:
         if self.pool:
             self.pool.wake()
 
     def _serve(self) -> None:
-        """Wait for one thing to happen, and do what follows."""
-        if self._unsent or self.pool:
-            pool = self.opened_pool()
-            pool.seconds_left = sum(self.sizer(each.model).seconds(each.unsent) for each in self._unsent)
-            pool.fill(self.next_task)
-            if self._calls.empty():
-                pool.wait(self.on_result, self.rows.check_lock)
-        else:
-            with suppress(queue.Empty):
-                self._calls.get(timeout=TICK)()
-        while not self._calls.empty():
-            self._calls.get()()
-
-    def _stop_serving(self) -> None:
-        """Let go of every algorithm that waits, so that its thread ends."""
-        with self._mutex:
-            promised, self._promised = self._promised or set(), None
-        for future in list(promised):
-            future.set_exception(Cancelled())
+        """Hand out the runs that algorithms wait for, and wait for one thing to happen."""
+        if not self._unsent and not self.pool:
+            self._algorithms.wait_for_a_call()
+            return
+        pool = self.opened_pool()
+        pool.seconds_left = sum(self.sizer(each.model).seconds(each.unsent) for each in self._unsent)
+        pool.fill(self.next_task)
+        if not self._algorithms.has_calls:
+            pool.wait(self.on_result, self.rows.check_lock)
 
 
 def _models(study: Study) -> list[Model]:

@@ -13,7 +13,7 @@ from studyrunner.runs import Answers, KeptRuns, Keys, Rows, earlier_rows, first_
 from studyrunner.sampling import RunPlan, plans
 from studyrunner.spec import Study
 from studyrunner.store import MOST_INDEXED, Folder
-from studyrunner.workflow._resuming import resumption_of, reused_rows, saved_for
+from studyrunner.workflow._resuming import resumption_of, reused_rows, saved_for, take_over
 
 _RUNS_AT_ONCE = 2**18
 
@@ -29,18 +29,12 @@ def forecast(study: Study, folder: Folder, reuse: Sequence[Folder] = ()) -> list
     study = replace(rows.study, sampling=replace(study.sampling, n=rows.totals.n))
     kept = KeptRuns(study, folder, resumption.retried, is_writing=False)
     answers = Answers(folder, list(reused), is_writing=False)
-    own = [saved] if saved else []
-    kept.sources = [
-        *own,
-        *earlier_rows(folder).values(),
-        *(each for sources in reused.values() for each in sources),
-    ]
-    for source in [*own, *(sources[0] for sources in reused.values())]:
-        legacy.take_over(source, kept, answers)
+    if saved:
+        legacy.take_over(saved, kept, answers)
+        kept.sources = [saved, *earlier_rows(folder).values()]
+    take_over(reused, kept, answers)
     lines = []
     fits = {}
-    for other in reused:
-        kept.take_over(other)
     for training in surrogates.trainings_of(study):
         count = training.count(folder)
         answer = answers.get(training.key)

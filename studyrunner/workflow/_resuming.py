@@ -4,7 +4,7 @@ Nothing here writes, so a folder that is refused or is complete stays as it is.
 """
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -15,7 +15,7 @@ from studyrunner._version import __version__
 from studyrunner._words import listed
 from studyrunner.estimators import StudyTotals, sums_key
 from studyrunner.reading import EDITION
-from studyrunner.runs import UNREADABLE, Rows, SavedRows, earlier_rows, rows_key
+from studyrunner.runs import UNREADABLE, Answers, KeptRuns, Rows, SavedRows, earlier_rows, rows_key
 from studyrunner.sampling import plans
 from studyrunner.spec import EXTENDABLE_DESIGNS, Study, changes, fingerprint
 from studyrunner.store import (
@@ -173,6 +173,14 @@ def reused_rows(folders: Sequence[Folder], out: Folder) -> dict[Folder, list[Sav
             own = legacy.saved_rows(folder, manifest, open_study(folder, manifest))
             found[folder] = [own, *earlier_rows(folder).values()]
     return found
+
+
+def take_over(reused: Mapping[Folder, list[SavedRows]], kept: KeptRuns, answers: Answers) -> None:
+    """Let the runs and the answers of the `reused_rows` serve the study."""
+    for folder, sources in reused.items():
+        legacy.take_over(sources[0], kept, answers)
+        kept.take_over(folder)
+        kept.sources += sources
 
 
 def _undoes_an_edit(study: Study, folder: Folder, manifest: Manifest) -> bool:

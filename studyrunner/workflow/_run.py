@@ -44,7 +44,7 @@ from studyrunner.store import (
     write_manifest,
 )
 from studyrunner.workflow._manifest import manifest_of
-from studyrunner.workflow._resuming import Resumption, resumption_of, reused_rows, saved_for
+from studyrunner.workflow._resuming import Resumption, resumption_of, reused_rows, saved_for, take_over
 from studyrunner.workflow._room import check_room, lack_of_room
 
 
@@ -135,7 +135,7 @@ class _Run:
         self._take_up_folder()
         try:
             with self._folder.waiting_out_outages(self._progress.say), self._cluster_hold:
-                self._take_over_reused()
+                take_over(self._reused, self._runs.kept, self._runs.answers)
                 self._fit_surrogates()
                 self._sample()
                 self._analyse(needed_afterwards)
@@ -180,11 +180,6 @@ class _Run:
                 f"Resuming: {rows.totals.rows:,} of {rows.planned:,} samples are finished already."
             )
 
-    def _take_over_reused(self) -> None:
-        for folder, (own, *_) in self._reused.items():
-            legacy.take_over(own, self._runs.kept, self._runs.answers)
-            self._runs.kept.take_over(folder)
-
     def _fit_surrogates(self) -> None:
         self._runs.change_study(surrogates.fitted_study(self._runs))
         for model in self._study.models:
@@ -194,11 +189,7 @@ class _Run:
     def _sample(self) -> None:
         """Make the rows that the folder lacks. With a tolerance, double n until it is met or out of reach."""
         self._earlier = earlier_rows(self._folder)
-        sources = [
-            *self._earlier.values(),
-            *(each for own in self._reused.values() for each in own),
-        ]
-        self._runs.kept.sources = sources
+        self._runs.kept.sources = [*self._earlier.values(), *self._runs.kept.sources]
         self._resumed_runs = {name: each.runs for name, each in self._rows.totals.by_model().items()}
         sampler = Sampler(self._runs, self._learn_outputs)
         earlier = self._resumption.manifest.get("models", {})
