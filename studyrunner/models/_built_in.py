@@ -128,13 +128,19 @@ class BuiltInModel(Model):
         return replace(self, inputs=inputs, outputs=outputs)
 
     def cautions(self, values: Values) -> list[Remark]:
+        """What is doubtful, judged on many rows of parameter values."""
         trial = self._trial(values)
         return self._solver.cautions(trial.samples, trial.supplied, trial.limited)
 
     def limit_doubts(self, values: Values) -> list[Doubt]:
+        """Warnings of limits whose probabilities would mislead, judged as `cautions` are."""
         if not self.limits:
             return []
         return list(limit_doubts(self._trial(values), self.limits))
+
+    def trial_failures(self, values: Values, size: int) -> list[Failure]:
+        """Which of `size` rows would fail, as far as a check can tell."""
+        return self._solver.for_trials.run(self.inputs_at(values), size).failures
 
     def _trial(self, values: Values) -> Trial:
         samples = self.inputs_at(values)
@@ -177,9 +183,6 @@ class BuiltInModel(Model):
         for path in self._class_leaves():
             _put(identity, path, f"from {BY_SOIL_CLASS}")
         return {**identity, **{f"this version's correction of {what}": True for what in self.corrected}}
-
-    def trial_failures(self, values: Values, size: int) -> list[Failure]:
-        return self._solver.for_trials.run(self.inputs_at(values), size).failures
 
     @property
     def observables(self) -> Mapping[str, Observable]:

@@ -1,7 +1,7 @@
 """What every kind of model offers: its inputs, its runs, and where its outputs can be read.
 
-Other packages use this alone, and never ask for the kind. A model's inputs are nested plain data, some of
-whose leaves vary with the parameters.
+Once a study has been read, other packages use this alone, and never ask for the kind. A model's inputs are
+nested plain data, some of whose leaves vary with the parameters.
 """
 
 from abc import ABC, abstractmethod
@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from solvers.core import AnyField, Array, Failure, Mask, Remark, Supplied
-from studyrunner._faults import Doubt, Fault
+from solvers.core import AnyField, Array, Mask, Supplied
+from studyrunner._faults import Fault
 from studyrunner._words import listed
 from studyrunner.models._calls import Supervision
 from studyrunner.models._limit import Limit
@@ -250,23 +250,6 @@ class Model(ABC):
     def cores(self) -> int:
         """How many cores one run keeps busy."""
         return 1
-
-    @property
-    def uses_ground(self) -> bool:
-        """Whether it needs the study's `ground`."""
-        return False
-
-    def cautions(self, values: Values) -> list[Remark]:
-        """What is doubtful, judged on many rows of parameter values. None of a user's code is run."""
-        return []
-
-    def limit_doubts(self, values: Values) -> list[Doubt]:
-        """Warnings of limits whose probabilities would mislead, judged as `cautions` are."""
-        return []
-
-    def trial_failures(self, values: Values, size: int) -> list[Failure]:
-        """Which of `size` rows would fail, as far as that is known without running a user's code."""
-        return []
 
     @property
     def observables(self) -> Mapping[str, Observable] | None:

@@ -265,10 +265,6 @@ class FittedModel(SurrogateModel):
     description = _of_real("description")
     declared_inputs = _of_real("declared_inputs")
     cores = _of_real("cores")
-    uses_ground = _of_real("uses_ground")
-    cautions = _of_real("cautions")
-    limit_doubts = _of_real("limit_doubts")
-    trial_failures = _of_real("trial_failures")
     observables = _of_real("observables")
 
     @classmethod

@@ -12,7 +12,7 @@ from solvers.core import WALL_OUTPUTS, AnyField, KeyPath, ListOf, Number, Points
 from studyrunner import _caps
 from studyrunner._faults import Doubt
 from studyrunner._words import counted, listed, share, with_unit
-from studyrunner.models import Bound, Model, Values
+from studyrunner.models import Bound, BuiltInModel, Values
 from studyrunner.reading.sections import GROUND_WITH_FIELDS, Draft, study_path
 from studyrunner.spec import InputSpace, Study, Sweep
 
@@ -110,23 +110,28 @@ def _check_moved(draft: Draft, path: KeyPath, what: str, numbers: int) -> None:
 
 
 def _try_models(draft: Draft, study: Study) -> None:
-    """Report the cautions and the failing runs of each model whose outputs are known before it runs."""
-    models = [model for model in study.models if model.outputs]
-    if not models:
+    """Report the cautions and the failing runs of each built-in method. None of a user's code is run."""
+    methods = [model.real_model for model in study.models if isinstance(model.real_model, BuiltInModel)]
+    if not methods:
         return
     varying = _spread(study, _SAMPLES_JUDGED)
-    for model in models:
-        integrates_loads = model.uses_ground and "loads" in model.declared_inputs
+    sharing = sum(bool(model.outputs) for model in study.models)
+    for model in methods:
+        integrates_loads = "ground" in model.inputs and "loads" in model.declared_inputs
         shared = _COMBINATIONS_OVER_DEPTH if integrates_loads else _COMBINATIONS
-        _report_cautions(draft, study, model, varying, shared // len(models))
+        _report_cautions(draft, study, model, varying, shared // sharing)
         _report_failures(draft, model, study.completed(varying))
 
 
-def _report_cautions(draft: Draft, study: Study, model: Model, varying: Values, most: int) -> None:
+def _most_solved(model: BuiltInModel) -> int:
+    """How many samples or combinations a check can afford, given the longest of the model's lists."""
+    return _SOLVED_VALUES // max(output.width or 1 for output in (model.outputs or {}).values())
+
+
+def _report_cautions(draft: Draft, study: Study, model: BuiltInModel, varying: Values, most: int) -> None:
     """Try the model in each combination, and report each doubt once, from the first that raises it."""
-    widest = max(output.width or 1 for output in (model.outputs or {}).values())
     combinations = _telling_combinations(
-        study.sweep, max(min(most, _SOLVED_VALUES // widest), _FEWEST_COMBINATIONS)
+        study.sweep, max(min(most, _most_solved(model)), _FEWEST_COMBINATIONS)
     )
     found: dict[tuple[Any, ...], dict[int, Doubt]] = {}
     for combination in combinations:
@@ -147,7 +152,7 @@ def _report_cautions(draft: Draft, study: Study, model: Model, varying: Values, 
         draft.reader.document.warnings.append(doubt)
 
 
-def _doubts(draft: Draft, model: Model, values: Values) -> Iterator[Doubt]:
+def _doubts(draft: Draft, model: BuiltInModel, values: Values) -> Iterator[Doubt]:
     for caution in model.cautions(values):
         fault = draft.reader.document.fault(study_path(model, caution.path), caution.message)
         yield fault.as_doubt(caution.code, model=model.name)
@@ -172,11 +177,10 @@ def _telling_combinations(sweep: Sweep, most: int) -> list[int]:
     return sorted(list(dict.fromkeys([*extremes, *spread]))[:most])
 
 
-def _report_failures(draft: Draft, model: Model, values: Values) -> None:
+def _report_failures(draft: Draft, model: BuiltInModel, values: Values) -> None:
     size = 1
     if model.reads:
-        widest = max(output.width or 1 for output in (model.outputs or {}).values())
-        size = min(max(_SOLVED_VALUES // widest, 8), _SAMPLES_SOLVED)
+        size = min(max(_most_solved(model), 8), _SAMPLES_SOLVED)
     first = {name: value[:size] if np.ndim(value) else value for name, value in values.items()}
     failures = model.trial_failures(first, size)
     if not failures:

@@ -317,7 +317,7 @@ def _too_large(sites: int, cells: int) -> str | None:
 
 
 def _placed(model: Model, sites: Sites) -> Model:
-    if not model.uses_ground or not model.reads & sites.keys():
+    if "ground" not in model.inputs or not model.reads & sites.keys():
         return model
     inputs: dict[str, Any] = substitute(model.inputs, lambda leaf: leaf)
     for path, field in given_fields(inputs):
