@@ -1,4 +1,4 @@
-from ._batch import Batch, Solution, at_means, item_label, map_arrays, value_at
+from ._batch import Batch, Solution, at_means, changed, item_label, map_arrays, value_at
 from ._buildings import BUILDING_INPUTS, BUILDING_OUTPUTS, WALL_OUTPUTS, wall_names
 from ._calculation import MODEL_FACTOR, Trial
 from ._declaration import (
@@ -135,6 +135,7 @@ __all__ = [
     "added_stress",
     "alternative_faults",
     "at_means",
+    "changed",
     "declare_field",
     "declare_ground",
     "declare_time",

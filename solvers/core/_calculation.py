@@ -169,14 +169,15 @@ class Calculation:
         return Solution(outputs, impossible + unsolved, dict(notes))
 
     @cached_property
-    def _fields(self) -> Mapping[str, AnyField]:
+    def inputs_with_ground(self) -> Mapping[str, AnyField]:
+        """Its `inputs`, and a `ground` with its layer properties if it reads one."""
         if self.uses_ground:
             return {**self.inputs, "ground": declare_ground(self.layer_properties)}
         return self.inputs
 
     def _prepare(self, inputs: Inputs, size: int) -> tuple[Inputs, list[Failure]]:
         preparation = Preparation(size, set(self.unread(inputs)))
-        ready = preparation.record(self._fields, inputs)
+        ready = preparation.record(self.inputs_with_ground, inputs)
         if self.reads_fields:
             ready = with_fields(ready, inputs, preparation.unread)
         return ready, preparation.failures

@@ -17,7 +17,7 @@ from solvers.core import (
     Remark,
     Trial,
     Variant,
-    declare_ground,
+    changed,
     value_at,
 )
 from solvers.methods import METHODS
@@ -48,8 +48,8 @@ BY_SOIL_CLASS = "the soil class in each combination"
 class BuiltInModel(Model):
     """A settlement method of `solvers`, which declares its inputs and outputs.
 
-    Reading a study puts it `on_ground`, asks for its `faults` and makes it ready `with_outputs`. For these,
-    `centre` has each parameter's central value.
+    Reading a study puts it `on_ground`, asks for its `faults`, and then makes it `ready`. For these, `centre`
+    has each parameter's central value.
     """
 
     # Its `corrections`, unless it is read as the release with those faults did.
@@ -99,11 +99,9 @@ class BuiltInModel(Model):
         inputs = dict(self.inputs)
         if self.uses_ground:
             inputs["ground"] = ground
-        # Substituting copies, so that one model's defaults do not reach another's ground.
-        inputs = substitute(inputs, lambda leaf: leaf)
         supplied = self._solver.supplied(_at_centre(inputs, centre))
-        for each in supplied:
-            _put(inputs, each.path, each.value)
+        # This copies, so that one model's defaults do not reach another's ground.
+        inputs = changed(inputs, {each.path: each.value for each in supplied})
         unread_ground = None if self.uses_ground else ground
         return replace(self, inputs=inputs, supplied=tuple(supplied), unread_ground=unread_ground)
 
@@ -111,13 +109,21 @@ class BuiltInModel(Model):
         """What is wrong whatever the samples. The paths lead into `inputs`."""
         return self._solver.faults(_at_centre(self.inputs, centre))
 
-    def with_outputs(self, centre: Values) -> Self:
-        """The model ready to run, with its `outputs`. It has no faults."""
-        central_inputs = _at_centre(self.inputs, centre)
-        inputs = substitute(self.inputs, lambda leaf: leaf)
+    def ready(self, centre: Values, by_class: Mapping[KeyPath, Varying], corrected: tuple[str, ...]) -> Self:
+        """The model ready to run, with its `outputs`. It has no faults.
+
+        `by_class` has the supplied values that differ between the combinations of a sweep.
+        """
+        supplied = tuple(
+            replace(each, reason=f"{each.reason}, in the first combination; others differ")
+            if each.path in by_class
+            else each
+            for each in self.supplied
+        )
+        inputs = changed(self.inputs, by_class)
+        central_inputs = _at_centre(inputs, centre)
         # What the method ignores is held still, so that the model is not rerun for it.
-        for path in self._solver.unread(central_inputs):
-            _put(inputs, path, _at_centre(value_at(inputs, path), centre))
+        held = {path: value_at(central_inputs, path) for path in self._solver.unread(central_inputs)}
         outputs = {}
         for name, axes in self._solver.layout(central_inputs).items():
             unit = self._solver.outputs[name].unit
@@ -125,7 +131,9 @@ class BuiltInModel(Model):
                 outputs[name] = ModelOutput(unit, len(next(iter(axes.values()))), axes)
             else:
                 outputs[name] = ModelOutput(unit)
-        return replace(self, inputs=inputs, outputs=outputs)
+        return replace(
+            self, inputs=changed(inputs, held), outputs=outputs, supplied=supplied, corrected=corrected
+        )
 
     def cautions(self, values: Values) -> list[Remark]:
         """What is doubtful, judged on many rows of parameter values."""
@@ -150,28 +158,14 @@ class BuiltInModel(Model):
         return Trial(self._solver.for_trials, samples, [each.path for each in self.supplied], limited)
 
     def corrections(self, values: Values) -> list[str]:
-        """What release 982b04e got wrong in some of these rows."""
+        """What version 0.1.0 got wrong in some of these rows."""
         return self._solver.corrections(self.inputs_at(values))
 
     def class_values(self, values: Values) -> dict[KeyPath, Any]:
         """What soil classes would supply in each of these rows, by the paths in `supplied`."""
-        inputs = self.inputs_at(values)
-        for each in self.supplied:
-            del value_at(inputs, each.path[:-1])[each.path[-1]]
+        inputs = changed(self.inputs_at(values), dict.fromkeys(each.path for each in self.supplied))
         with np.errstate(all="ignore"):
             return {each.path: each.value for each in self._solver.supplied(inputs)}
-
-    def with_class_value(self, path: KeyPath, leaf: Varying) -> Self:
-        """The model with a supplied value that differs between the combinations of a sweep."""
-        inputs = substitute(self.inputs, lambda leaf: leaf)
-        _put(inputs, path, leaf)
-        supplied = [
-            replace(each, reason=f"{each.reason}, in the first combination; others differ")
-            if each.path == path
-            else each
-            for each in self.supplied
-        ]
-        return replace(self, inputs=inputs, supplied=tuple(supplied))
 
     def _class_leaves(self) -> dict[KeyPath, Varying]:
         """The supplied values that differ between the combinations of a sweep."""
@@ -179,9 +173,7 @@ class BuiltInModel(Model):
         return {path: value for path, value in values.items() if isinstance(value, Varying)}
 
     def identity(self) -> dict[str, Any]:
-        identity = substitute(super().identity(), lambda leaf: leaf)
-        for path in self._class_leaves():
-            _put(identity, path, f"from {BY_SOIL_CLASS}")
+        identity = changed(super().identity(), dict.fromkeys(self._class_leaves(), f"from {BY_SOIL_CLASS}"))
         return {**identity, **{f"this version's correction of {what}": True for what in self.corrected}}
 
     @property
@@ -199,9 +191,7 @@ class BuiltInModel(Model):
         variant = replace(self, inputs=inputs, limits=()).on_ground(ground, centre)
         if faults := variant.faults(centre):
             raise NotObservable(faults[0].message)
-        for path, leaf in self._class_leaves().items():
-            variant = variant.with_class_value(path, leaf)
-        variant = variant.with_outputs(centre)
+        variant = variant.ready(centre, self._class_leaves(), self.corrected)
         outputs = variant.outputs or {}
         if output not in outputs:
             raise NotObservable(f"it gives no '{output}' with these inputs")
@@ -217,10 +207,6 @@ class BuiltInModel(Model):
 
 def _at_centre(inputs: Any, centre: Values) -> Any:
     return substitute(inputs, lambda leaf: float(leaf(centre)))
-
-
-def _put(inputs: Any, path: KeyPath, value: Any) -> None:
-    value_at(inputs, path[:-1])[path[-1]] = value
 
 
 def _histories(method: Method) -> dict[str, Observable]:
@@ -254,9 +240,7 @@ def _supplied(model: Model) -> list[str]:
     method = METHODS[model.method]
     defaults = {key: field.default for key, field in method.inputs.items() if field.default is not None}
     unread = method.unread({**defaults, **model.inputs})
-    fields = {key: field for key, field in method.inputs.items() if (key,) not in unread}
-    if method.uses_ground:
-        fields["ground"] = declare_ground(method.layer_properties)
+    fields = {key: field for key, field in method.inputs_with_ground.items() if (key,) not in unread}
     texts = [supplied_text(each.path, each.value, each.reason) for each in model.supplied]
     return list(dict.fromkeys([*texts, *_defaults(fields, model.inputs)]))[:40]
 

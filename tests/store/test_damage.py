@@ -155,15 +155,15 @@ def test_a_folder_gains_the_outputs_that_a_method_has_gained(run, monkeypatch):
     from studyrunner.models._built_in import BuiltInModel
 
     study = ROOT / "configs/embankment.yaml"
-    with_outputs = BuiltInModel.with_outputs
+    ready = BuiltInModel.ready
 
-    def as_released(model, centre):
-        model = with_outputs(model, centre)
+    def as_released(*arguments):
+        model = ready(*arguments)
         model.outputs.popitem()
         return model
 
     with monkeypatch.context() as earlier:
-        earlier.setattr(BuiltInModel, "with_outputs", as_released)
+        earlier.setattr(BuiltInModel, "ready", as_released)
         columns = list(run(study, n=16).samples())
     assert list(run(study, n=16).samples()) == columns
     shutil.copytree("out", "damaged")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -197,7 +197,8 @@ def _completed(draft: Draft, model: Model, centre: Values) -> Model | None:
         for fault in faults:
             reader.error(study_path(model, fault.path), fault.message)
         return None
-    return _corrected(draft, model).with_outputs(centre)
+    by_class, corrections = _corrections(draft, model)
+    return model.ready(centre, by_class, corrections)
 
 
 def study_path(model: Model, path: KeyPath) -> KeyPath:
@@ -237,24 +238,26 @@ class _ClassValue(Varying):
         return np.where(np.isnan(found), self.first, found)[()]
 
 
-def _corrected(draft: Draft, model: BuiltInModel) -> BuiltInModel:
-    """Return the model, which has its ground, with its soil classes settled for each combination.
+def _corrections(draft: Draft, model: BuiltInModel) -> tuple[dict[KeyPath, Varying], tuple[str, ...]]:
+    """Return the values of soil classes that differ between the combinations, and what is corrected.
 
     A model for which edition 1 gave wrong figures is marked in its identity, so that a folder with the old
     figures is not extended. Any other model keeps its fingerprint.
     """
     if draft.reader.document.rules.edition < 2:
-        return model
+        return {}, ()
     sweep, fixed = draft.parts["sweep"], draft.parts["fixed"]
     centre = central(draft.parts["uncertain"], sweep)
     corrections = model.corrections(complete(fixed, _one_at_a_time(draft, model, centre)))
     swept = model.reads & sweep.columns.keys()
-    leaves = [_ClassValue(model, each.path, each.value, centre, fixed, swept) for each in model.supplied]
-    for leaf in leaves:
+    by_class: dict[KeyPath, Varying] = {}
+    for each in model.supplied:
+        leaf = _ClassValue(model, each.path, each.value, centre, fixed, swept)
         if swept and any(np.any(leaf(rows) != leaf.first) for rows in _combinations(sweep, swept)):
-            model = model.with_class_value(leaf.path, leaf)
-            corrections.append(BY_SOIL_CLASS)
-    return replace(model, corrected=tuple(dict.fromkeys(corrections)))
+            by_class[each.path] = leaf
+    if by_class:
+        corrections.append(BY_SOIL_CLASS)
+    return by_class, tuple(dict.fromkeys(corrections))
 
 
 def _combinations(sweep: Sweep, names: frozenset[str]) -> Iterator[Values]:
