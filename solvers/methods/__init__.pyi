@@ -1,22 +1,4 @@
-from ._reference import (
-    INPUT_HEADER,
-    LAYER_HEADER,
-    OUTPUT_HEADER,
-    input_rows,
-    layer_rows,
-    load_rows,
-    output_rows,
-)
+from ._reference import input_table, load_table, output_table
 from ._registry import GROUND, METHODS
 
-__all__ = [
-    "GROUND",
-    "INPUT_HEADER",
-    "LAYER_HEADER",
-    "METHODS",
-    "OUTPUT_HEADER",
-    "input_rows",
-    "layer_rows",
-    "load_rows",
-    "output_rows",
-]
+__all__ = ["GROUND", "METHODS", "input_table", "load_table", "output_table"]

@@ -7,8 +7,9 @@ the comments `<!-- table: NAME -->` and `<!-- end -->`, where NAME is `ground`, 
 
 import re
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from solvers.core import (
     BUILDING_INPUTS,
@@ -18,7 +19,6 @@ from solvers.core import (
     Count,
     Flag,
     ListOf,
-    Method,
     Number,
     Output,
     Record,
@@ -32,57 +32,44 @@ from solvers.methods._registry import METHODS
 
 Row = tuple[str, ...]
 
-INPUT_HEADER = ("input", "meaning", "unit", "possible", "usual", "default")
-LAYER_HEADER = ("layer property", "meaning", "unit", "possible", "usual", "default")
-OUTPUT_HEADER = ("output", "meaning", "unit", "one value for each")
-
+_FIELD_COLUMNS = ("meaning", "unit", "possible", "usual", "default")
 _TABLE = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
-def input_rows(method: Method) -> list[Row]:
-    """Return a row under INPUT_HEADER for each input, with nested keys as `footing.depth` or `zones[].x`."""
-    return list(_rows(method.inputs))
+class Table(NamedTuple):
+    header: Row
+    rows: list[Row]
 
 
-def layer_rows(method: Method) -> list[Row]:
-    """Return a row under LAYER_HEADER for each layer property that the method reads."""
-    return list(_rows(method.layer_properties))
+def input_table(fields: Mapping[str, AnyField], subject: str = "input") -> Table:
+    """Return a row for each field, with nested keys as `footing.depth` or `zones[].x`."""
+    return Table((subject, *_FIELD_COLUMNS), list(_rows(fields)))
 
 
-def output_rows(method: Method) -> list[Row]:
-    """Return a row under OUTPUT_HEADER for each output."""
-    return _output_rows(method.outputs)
+def output_table(outputs: Mapping[str, Output]) -> Table:
+    """Return a row for each output."""
+    rows: list[Row] = [(name, each.meaning, each.unit, each.along or "") for name, each in outputs.items()]
+    return Table(("output", "meaning", "unit", "one value for each"), rows)
 
 
-def _output_rows(outputs: Mapping[str, Output]) -> list[Row]:
-    return [(name, output.meaning, output.unit, output.along or "") for name, output in outputs.items()]
-
-
-def ground_rows() -> list[Row]:
-    """The keys of `ground` that do not depend on the method."""
-    return list(_rows(declare_ground({}).fields))
-
-
-def load_rows() -> list[Row]:
+def load_table() -> Table:
     """The fields of each shape, as `strip: width`, then those of any shape."""
     assert isinstance(LOADS.item, Variant)
-    rows: list[Row] = []
-    shared = {
-        key: LOADS.item.kinds["uniform"].fields[key] for key in ("depth", "name", "start", "duration", "end")
-    }
+    shared = ("depth", "name", "start", "duration", "end")
+    fields: dict[str, AnyField] = {}
     for shape, record in LOADS.item.kinds.items():
-        own = {key: field for key, field in record.fields.items() if key not in shared}
-        rows += _rows(own, f"{shape}: ")
-    return rows + list(_rows(shared, "any: "))
+        fields |= {f"{shape}: {key}": field for key, field in record.fields.items() if key not in shared}
+    fields |= {f"any: {key}": LOADS.item.kinds["uniform"].fields[key] for key in shared}
+    return input_table(fields)
 
 
-def _reader_rows() -> list[Row]:
+def _reader_table() -> Table:
     """Each layer property, in alphabetical order, with the methods that read it."""
     readers: dict[str, list[str]] = {}
     for method in METHODS.values():
         for key in method.layer_properties:
             readers.setdefault(key, []).append(f"`{method.name}`")
-    return [(key, ", ".join(readers[key])) for key in sorted(readers)]
+    return Table(("layer property", "read by"), [(key, ", ".join(readers[key])) for key in sorted(readers)])
 
 
 def _rows(fields: Mapping[str, AnyField], prefix: str = "") -> Iterator[Row]:
@@ -124,34 +111,40 @@ def _values(field: AnyField) -> Row:
     return "", "", ""
 
 
-def _markdown(header: Row, rows: Sequence[Row]) -> str:
-    lines = [header, ("---",) * len(header), *((f"`{name}`", *rest) for name, *rest in rows)]
+def _markdown(table: Table) -> str:
+    lines = [
+        table.header,
+        ("---",) * len(table.header),
+        *((f"`{name}`", *rest) for name, *rest in table.rows),
+    ]
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
-def _tables(name: str) -> str:
+def _tables(name: str) -> list[Table]:
+    if name == "ground":
+        return [input_table(declare_ground({}).fields)]
     if name == "layers":
-        return _markdown(("layer property", "read by"), _reader_rows())
-    if name in ("ground", "loads"):
-        return _markdown(INPUT_HEADER, ground_rows() if name == "ground" else load_rows())
-    inputs, layers, outputs = BUILDING_INPUTS, [], BUILDING_OUTPUTS
-    if name != "buildings":
-        # Buildings are the same in every method that takes them, and have a page of their own.
-        method = METHODS[name]
-        inputs = {key: field for key, field in method.inputs.items() if key not in BUILDING_INPUTS}
-        layers = layer_rows(method)
-        outputs = {key: output for key, output in method.outputs.items() if key not in BUILDING_OUTPUTS}
-    parts = (
-        (INPUT_HEADER, list(_rows(inputs))),
-        (LAYER_HEADER, layers),
-        (OUTPUT_HEADER, _output_rows(outputs)),
-    )
-    return "\n".join(_markdown(header, rows) for header, rows in parts if rows)
+        return [_reader_table()]
+    if name == "loads":
+        return [load_table()]
+    if name == "buildings":
+        return [input_table(BUILDING_INPUTS), output_table(BUILDING_OUTPUTS)]
+    # Buildings are the same in every method that takes them, and have a page of their own.
+    method = METHODS[name]
+    return [
+        input_table({key: field for key, field in method.inputs.items() if key not in BUILDING_INPUTS}),
+        input_table(method.layer_properties, "layer property"),
+        output_table({key: each for key, each in method.outputs.items() if key not in BUILDING_OUTPUTS}),
+    ]
 
 
 def refreshed(page: str) -> str:
     """A page of the manual with its tables brought up to date."""
-    return _TABLE.sub(lambda found: found[1] + _tables(found[2]) + found[3], page)
+
+    def filled(found: re.Match[str]) -> str:
+        return found[1] + "\n".join(_markdown(table) for table in _tables(found[2]) if table.rows) + found[3]
+
+    return _TABLE.sub(filled, page)
 
 
 if __name__ == "__main__":

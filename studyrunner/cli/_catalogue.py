@@ -7,16 +7,7 @@ import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
-from solvers.methods import (
-    INPUT_HEADER,
-    LAYER_HEADER,
-    METHODS,
-    OUTPUT_HEADER,
-    input_rows,
-    layer_rows,
-    load_rows,
-    output_rows,
-)
+from solvers.methods import METHODS, input_table, load_table, output_table
 from studyrunner._faults import InputError
 from studyrunner._words import suggestion
 from studyrunner.reading import USER_MODELS
@@ -50,15 +41,18 @@ def _own_model_lines(name: str) -> list[str]:
 
 def _built_in_lines(name: str) -> list[str]:
     method = METHODS[name]
+    tables = {
+        "Inputs": input_table(method.inputs),
+        "Loads": load_table(),
+        "Layer properties": input_table(method.layer_properties),
+        "Outputs": output_table(method.outputs),
+    }
+    if "loads" not in method.inputs:
+        del tables["Loads"]
     lines = []
-    for title, header, table in (
-        ("Inputs", INPUT_HEADER, input_rows(method)),
-        ("Loads", INPUT_HEADER, load_rows() if "loads" in method.inputs else []),
-        ("Layer properties", LAYER_HEADER, layer_rows(method)),
-        ("Outputs", OUTPUT_HEADER, output_rows(method)),
-    ):
-        if table:
-            lines += ["", title, *_listing([(row[0], _details(header, row)) for row in table])]
+    for title, (header, rows) in tables.items():
+        if rows:
+            lines += ["", title, *_listing([(row[0], _details(header, row)) for row in rows])]
     lines += ["", "Assumptions"]
     for assumption in method.assumptions:
         lines += _wrapped(f"  - {assumption}", "    ")
