@@ -240,13 +240,11 @@ def _frame(solver: Solver, ready: Inputs, batch: Batch, position: int) -> dict[s
     }
 
 
-def building_faults(method: str, has_smooth_profile: bool, inputs: Inputs) -> Iterator[Remark]:
+def building_faults(method: str, inputs: Inputs) -> Iterator[Remark]:
     """Yield a fault for each wall or frame that cannot be assessed."""
-    if "walls" in inputs and not has_smooth_profile:
-        yield Remark(
-            ("walls",),
-            f"walls cannot stand on {method}, {_ROUGH}: use frames, or another method",
-        )
+    # Slices leave steps and kinks in the settlement, whether a method always has them or is asked for them.
+    if "walls" in inputs and "slices" in inputs:
+        yield Remark(("walls",), f"walls cannot stand on {method}, {_ROUGH}: use frames, or another method")
     if "walls" in inputs and "sublayers" in inputs:
         yield Remark(
             ("sublayers",), f"walls cannot stand on sublayers, {_ROUGH}: leave out sublayers, or use frames"

@@ -86,8 +86,9 @@ class Calculation:
     coordinates: Callable[[Inputs], Mapping[str, Coordinates]] = lambda inputs: {}
     # The outputs that these inputs do not give.
     withheld: Callable[[Inputs], Collection[str]] = lambda inputs: ()
-    # These are the method's own share of `supplied` and `unread`.
-    own_supplied: Callable[[Inputs], Iterable[Supplied]] = lambda inputs: ()
+    # The values that soil classes give for keys left out.
+    supplied: Callable[[Inputs], Iterable[Supplied]] = lambda inputs: ()
+    # This is the method's own share of `unread`.
     own_unread: Callable[[Inputs], Iterable[KeyPath]] = lambda inputs: ()
 
     def __post_init__(self) -> None:
@@ -100,10 +101,6 @@ class Calculation:
     def uses_ground(self) -> bool:
         """Whether the method reads `ground`."""
         return bool(self.layer_properties)
-
-    def supplied(self, inputs: Inputs) -> list[Supplied]:
-        """The values that soil classes give for keys left out."""
-        return list(self.own_supplied(inputs))
 
     def unread(self, inputs: Inputs) -> list[KeyPath]:
         """Given values that cannot affect the results or the failures. Only the keys decide, no value."""

@@ -36,8 +36,6 @@ class Method(Calculation):
 
     # Whether the solver reads the times of its loads, and drawdowns.
     follows_loads_in_time: bool = False
-    # Whether the settlement is free of steps and kinks that come from slices, as walls need.
-    has_smooth_profile: bool = True
     # This stands in for a solver that is slow to start, wherever a study is only being checked.
     trial_solver: Solver | None = None
     # These are the method's own share of `faults`, `cautions` and `corrections`.
@@ -60,7 +58,7 @@ class Method(Calculation):
             faults += field_faults(inputs)
         if "points" in self.inputs:
             faults += point_faults(_with_points(inputs), self.centres(inputs))
-            faults += building_faults(self.name, self.has_smooth_profile, inputs)
+            faults += building_faults(self.name, inputs)
         reported = {fault.path for fault in faults}
         missing = {remark.path: remark for remark in self._missing_properties(inputs, bool(faults))}
         return faults + [remark for path, remark in missing.items() if path not in reported]

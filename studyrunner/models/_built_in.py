@@ -99,11 +99,11 @@ class BuiltInModel(Model):
         inputs = dict(self.inputs)
         if self.uses_ground:
             inputs["ground"] = ground
-        supplied = self._solver.supplied(_at_centre(inputs, centre))
+        supplied = tuple(self._solver.supplied(_at_centre(inputs, centre)))
         # This copies, so that one model's defaults do not reach another's ground.
         inputs = changed(inputs, {each.path: each.value for each in supplied})
         unread_ground = None if self.uses_ground else ground
-        return replace(self, inputs=inputs, supplied=tuple(supplied), unread_ground=unread_ground)
+        return replace(self, inputs=inputs, supplied=supplied, unread_ground=unread_ground)
 
     def faults(self, centre: Values) -> list[Remark]:
         """What is wrong whatever the samples. The paths lead into `inputs`."""

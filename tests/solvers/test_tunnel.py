@@ -113,7 +113,7 @@ def test_k_inf_comes_from_the_thickest_layer_above_the_crown(depth, k_inf):
     ground = {"layers": [SAND | {"soil_class": "G2"}, ROCK | {"soil_class": "F6"}]}
     (supplied,) = METHODS["peck"].supplied({"ground": ground, "depth": depth, "radius": 3.0})
     assert (supplied.path, supplied.value) == (("k_inf",), k_inf)
-    assert METHODS["peck"].supplied({"ground": ground, **BORE}) == []
+    assert list(METHODS["peck"].supplied({"ground": ground, **BORE})) == []
 
 
 def test_warns_when_the_host_can_change():

@@ -197,7 +197,6 @@ MOVING_LIMIT_DEPTH = Method(
             "Bottom of the lowest slice that gives way under any point; 0 if none does", "m"
         ),
     },
-    has_smooth_profile=False,
     solver=_solve,
     working_size=lambda inputs: 8 * inputs["slices"],
     own_faults=_faults,

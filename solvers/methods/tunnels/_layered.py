@@ -240,7 +240,7 @@ def _method(name: str, factor_text: str, factor: Callable[[Value], Value]) -> Me
         outputs=_OUTPUTS,
         solver=partial(_solve, factor),
         centres=tunnel_axes,
-        own_supplied=partial(_supplied_k_inf, name),
+        supplied=partial(_supplied_k_inf, name),
         own_faults=partial(_faults, name),
         own_cautions=tunnel_cautions,
         own_unread=partial(_unread, name),
