@@ -1,4 +1,4 @@
-"""The functions of `scipy.special` that the analysis uses, imported when one of them is first called.
+"""The functions of `scipy.special` that we use, imported when one of them is first called.
 
 That import takes as long as NumPy's and Arrow's together, and a plain sweep calls none of them.
 """
@@ -16,8 +16,10 @@ def _on_first_use(name: str) -> Callable[..., Any]:
 
 
 bdtrik = _on_first_use("bdtrik")
+betainc = _on_first_use("betainc")
 betaincinv = _on_first_use("betaincinv")
 chdtrc = _on_first_use("chdtrc")
+gammainc = _on_first_use("gammainc")
 gammaincinv = _on_first_use("gammaincinv")
 log_ndtr = _on_first_use("log_ndtr")
 ndtr = _on_first_use("ndtr")

@@ -9,13 +9,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from solvers.core import Array, Range
+from studyrunner._special import betainc, betaincinv, gammainc, gammaincinv, ndtr, ndtri
 from studyrunner.models import digest
-
-
-def _special() -> Any:
-    from scipy import special
-
-    return special
 
 
 class _Shape(Protocol):
@@ -29,7 +24,7 @@ class _Normal:
     std: float
 
     def quantile(self, u: Array) -> Any:
-        return self.mean + self.std * _special().ndtri(u)
+        return self.mean + self.std * ndtri(u)
 
     def cdf(self, x: float) -> Any:
         return 0.5 * math.erfc((self.mean - x) / (self.std * math.sqrt(2)))
@@ -90,10 +85,10 @@ class _Beta:
     b: float
 
     def quantile(self, u: Array) -> Any:
-        return self.span.quantile(_special().betaincinv(self.a, self.b, u))
+        return self.span.quantile(betaincinv(self.a, self.b, u))
 
     def cdf(self, x: float) -> Any:
-        return _special().betainc(self.a, self.b, self.span.cdf(x))
+        return betainc(self.a, self.b, self.span.cdf(x))
 
     def identity(self) -> str:
         return f"_Beta(span={self.span.identity()}, a={self.a!r}, b={self.b!r})"
@@ -105,10 +100,10 @@ class _Gamma:
     scale: float
 
     def quantile(self, u: Array) -> Any:
-        return self.scale * _special().gammaincinv(self.shape, u)
+        return self.scale * gammaincinv(self.shape, u)
 
     def cdf(self, x: float) -> Any:
-        return _special().gammainc(self.shape, max(x, 0) / self.scale)
+        return gammainc(self.shape, max(x, 0) / self.scale)
 
 
 @dataclass(frozen=True)
@@ -181,7 +176,7 @@ class Continuous:
             return self.nominal
         # Over a standard normal variable the integrand is smooth, and the trapezoid rule converges fast.
         z = np.linspace(-8, 8, 641)
-        weights, x = np.exp(-(z**2) / 2), self.quantile(_special().ndtr(z))
+        weights, x = np.exp(-(z**2) / 2), self.quantile(ndtr(z))
         mean = float(np.average(x, weights=weights))
         return mean, math.sqrt(np.average((x - mean) ** 2, weights=weights))
 
