@@ -10,7 +10,7 @@ from studies import ROOT
 from solvers.core import Method, Range, Remark
 from studyrunner import InputError, _caps, load_study, open_results
 from studyrunner.reading import EDITION, _load, _rules, saved_study
-from studyrunner.reading.sections import _statistics
+from studyrunner.reading.sections import _list
 from studyrunner.reading.tables import _table, read_table
 from studyrunner.reading.values import ValueReader
 from studyrunner.spec import changes, fingerprint
@@ -48,13 +48,13 @@ def fewer_models(monkeypatch):
 
 
 def a_cross_check_that_forgets_saved_studies(monkeypatch):
-    read = _statistics._reliability
+    read = _list.read_reliability
 
-    def stricter(value_reader, *arguments, **options):
-        value_reader.reader.error(("reliability",), "FORM does not suit this study")
-        return read(value_reader, *arguments, **options)
+    def stricter(draft):
+        draft.reader.error(("reliability",), "FORM does not suit this study")
+        read(draft)
 
-    monkeypatch.setattr(_statistics, "_reliability", stricter)
+    monkeypatch.setattr(_list, "read_reliability", stricter)
 
 
 @pytest.mark.parametrize(

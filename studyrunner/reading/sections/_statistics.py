@@ -293,31 +293,28 @@ def _factors(values: ValueReader, raw: Any) -> dict[str, tuple[str, ...]]:
     return factors
 
 
-def _reliability(values: ValueReader, raw: Any, *, has_limits: bool) -> Reliability:
-    """Return the estimator of the limits' probabilities, with its budget of runs."""
-    reader = values.reader
+def read_reliability(draft: Draft) -> None:
+    """Enter the estimator of the limits' probabilities, with its budget of runs."""
+    values = draft.value_reader
+    reader = draft.reader
+    raw = draft.given.get("reliability", {})
     is_active = isinstance(raw, dict) and str(raw.get("method")).lower() == "active"
     declared = _ACTIVE_RELIABILITY if is_active else _RELIABILITY
     entry = values.read(raw, declared, ("reliability",)) or {}
     method = entry.get("method") or "sampling"
-    has_rare_events = has_limits and values.parameters.uncertain
+    has_rare_events = draft.given.get("limits") and values.parameters.uncertain
     if method != "sampling" and not has_rare_events and not reader.document.errors:
         reader.error(("reliability", "method"), f"{method} needs `limits` and uncertain parameters; add them")
     if "runs" in entry and method not in _DEFAULT_RUNS:
         reader.error(("reliability", "runs"), f"'runs' has no meaning for {method}; remove it")
     runs = entry.get("runs") or _DEFAULT_RUNS.get(method)
-    return Reliability(method, runs, entry.get("batch") or _DEFAULT_BATCH)
-
-
-def read_reliability(draft: Draft) -> None:
-    raw, has_limits = draft.given.get("reliability", {}), bool(draft.given.get("limits"))
-    draft.parts["reliability"] = _reliability(draft.value_reader, raw, has_limits=has_limits)
-    if draft.parts["reliability"].method != "active":
+    draft.parts["reliability"] = Reliability(method, runs, entry.get("batch") or _DEFAULT_BATCH)
+    if method != "active":
         return
     for model in draft.parts["models"]:
         if model.surrogate and model.surrogate.real is None and model.limits:
             message = f"active makes further real runs, and {model.name} is only a table; use `sampling`"
-            draft.reader.error(("reliability", "method"), message)
+            reader.error(("reliability", "method"), message)
 
 
 def sensitivity_schema() -> Schema:

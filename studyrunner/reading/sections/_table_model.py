@@ -49,11 +49,11 @@ def read_table_model(value_reader: ValueReader, name: str, raw: dict[str, Any]) 
     file = reader.table(typed["data"], (*path, "data"), [*inputs, *units], sheet)
     if file is None or value_reader.troubles() > before:
         return None
-    entry = _Entry(value_reader, file, name)
+    columns = _Columns(value_reader, file, name)
     try:
-        read_inputs = {column: entry.input(column, inputs[column]) for column in sorted(inputs)}
-        read_outputs = {output: entry.output(output, unit) for output, unit in units.items()}
-        table = entry.table(read_inputs, {output: values for output, (_, values) in read_outputs.items()})
+        read_inputs = {column: columns.input(column, inputs[column]) for column in sorted(inputs)}
+        read_outputs = {output: columns.output(output, unit) for output, unit in units.items()}
+        table = columns.table(read_inputs, {output: values for output, (_, values) in read_outputs.items()})
     except InputError as error:
         reader.document.errors += error.faults
         return None
@@ -82,7 +82,7 @@ def _by_column(reader: Reader, raw: Any, path: KeyPath) -> dict[str, Any]:
     return reader.mapping(raw, path) or {}
 
 
-class _Entry:
+class _Columns:
     """Reads the columns of one model's table. Its methods raise InputError."""
 
     def __init__(self, value_reader: ValueReader, file: TableFile, name: str) -> None:
