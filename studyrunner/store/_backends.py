@@ -47,7 +47,15 @@ class Backend:
 
     def create(self, name: str, content: bytes) -> None:
         """Write a small file, or raise FileExistsError."""
-        self.fs.pipe_file(self.path(name), content, mode="create")
+        try:
+            self.fs.pipe_file(self.path(name), content, mode="create")
+        except OSError as error:
+            # Stores refuse a second writer with various errors, and some cannot tell at all.
+            if self._exists(self.path(name)):
+                raise FileExistsError(name) from None
+            if error.errno != errno.ENOSYS:
+                raise
+            self.write(name, content)
 
     def entries(self, folder: str) -> list[dict[str, Any]]:
         self.fs.invalidate_cache()  # s3fs would miss what other processes wrote
@@ -70,6 +78,15 @@ class Backend:
 
     def reconnect(self) -> None:
         """Replace a connection that an error may have broken."""
+
+    def _exists(self, path: str) -> bool:
+        """fsspec's own `exists` takes any error for a no, a lost connection too."""
+        self.fs.invalidate_cache()
+        try:
+            self.fs.info(path)
+        except FileNotFoundError:
+            return False
+        return True
 
 
 class Disk(Backend):
@@ -149,7 +166,7 @@ class Disk(Backend):
 
 
 class FileServer(Backend):
-    """FTP, SFTP and the like: folders must be made, a file grows as it is sent, and requests take turns."""
+    """SFTP and the like: folders must be made, a file grows as it is sent, and requests take turns."""
 
     at_once = 1
 
@@ -201,17 +218,6 @@ class FileServer(Backend):
 
         self.fs, _ = fsspec.core.url_to_fs(self._url, skip_instance_cache=True)
 
-    def _exists(self, path: str) -> bool:
-        """fsspec's own `exists` takes any error for a no, a lost connection too."""
-        self.fs.invalidate_cache()
-        try:
-            self.fs.info(path)
-        except Exception as error:
-            if isinstance(error, FileNotFoundError) or type(error).__name__ == "error_perm":
-                return False
-            raise
-        return True
-
     def _require(self, name: str) -> None:
         """Servers report a missing file in many ways, and this makes them one."""
         if not self._exists(self.path(name)):
@@ -231,12 +237,56 @@ class FileServer(Backend):
                     raise
 
 
+class FtpServer(FileServer):
+    """fsspec turns each of its errors into a missing file, or an empty folder, even one that would pass.
+
+    So a file is missing only if a listing that has worked lacks it, or one of its folders.
+    """
+
+    def read(self, name: str) -> bytes:
+        try:
+            return bytes(self.fs.cat_file(self.path(name)))
+        except FileNotFoundError as error:
+            if type(error.__cause__).__name__ == "error_perm":  # The server is sure.
+                raise
+            self._require(name)
+            raise ConnectionError(str(error.__cause__)) from None
+
+    def entries(self, folder: str) -> list[dict[str, Any]]:
+        return self._listing(self.path(folder))
+
+    def _listing(self, path: str) -> list[dict[str, Any]]:
+        path = path or "/"
+        self.fs.invalidate_cache()
+        with suppress(FileNotFoundError, TypeError):  # It stumbles over its own answer for a file.
+            found = list(self.fs.ls(path, detail=True))
+            if path in self.fs.dircache:  # It remembers only a listing that the server gave.
+                return found
+        if self._exists(path):
+            raise ConnectionError(f"the server would not list {path}")
+        raise FileNotFoundError(path)
+
+    def _exists(self, path: str) -> bool:
+        if path in ("", "/"):
+            return True
+        try:
+            return any(entry["name"] == path for entry in self._listing(path.rpartition("/")[0]))
+        except FileNotFoundError:
+            return False
+
+
 def backend_for(url: str, is_local: bool, shown: str) -> Backend:
     if is_local:
         return Disk(url.replace(os.sep, "/"))
     import fsspec
 
-    is_object_store = url.partition("://")[0] in _OBJECT_STORES
+    scheme = url.partition("://")[0]
+    if scheme.casefold() == "smb":  # fsspec cannot replace a file there, or tell that one is missing.
+        raise InputError(
+            f"{shown}: smb:// cannot keep results safely; mount the share and give a folder on it, or use "
+            "s3://, gs://, abfs://, ftp:// or sftp://"
+        )
+    is_object_store = scheme in _OBJECT_STORES
     try:
         # A server's connection is not shared, since only this folder knows whose turn it is.
         options = {} if is_object_store else {"skip_instance_cache": True}
@@ -254,7 +304,8 @@ def backend_for(url: str, is_local: bool, shown: str) -> Backend:
         raise RunError(f"{shown}: {error}; check the address, and the user and password") from None
     if is_object_store:
         return Backend(filesystem, root.rstrip("/"))
-    return FileServer(filesystem, root.rstrip("/"), url)
+    server = FtpServer if scheme == "ftp" else FileServer
+    return server(filesystem, root.rstrip("/"), url)
 
 
 class DamagedFile(RunError):
