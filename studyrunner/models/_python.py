@@ -23,6 +23,7 @@ import numpy as np
 
 from studyrunner._faults import InputError
 from studyrunner.models._calls import RunFailed
+from studyrunner.models._module_names import module_name
 from studyrunner.models._processes import undo_afterwards
 
 Call = Callable[[Mapping[str, Any]], dict[str | None, Any]]
@@ -113,12 +114,12 @@ def _load(function: Function) -> Callable[..., Any]:
     folder = _folder(function)
     undo_afterwards(partial(_unload, function, folder, list(sys.path), dict(sys.modules)))
     for name in function.files:  # an earlier study's versions of the modules beside it
-        module_name = name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
-        if name.endswith(".py") and _is_users(sys.modules.get(module_name), name):
-            del sys.modules[module_name]
+        imported_as = name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+        if name.endswith(".py") and _is_users(sys.modules.get(imported_as), name):
+            del sys.modules[imported_as]
     sys.path[:] = [str(folder), *(entry for entry in sys.path if entry != str(folder))]
     importlib.invalidate_caches()
-    module = types.ModuleType(f"_studyrunner_model_{id(function):x}")
+    module = types.ModuleType(module_name(folder / function.file, id(function)))
     module.__file__ = str(folder / function.file)
     sys.modules[module.__name__] = module
     weakref.finalize(function, sys.modules.pop, module.__name__, None)
@@ -143,6 +144,7 @@ def _load(function: Function) -> Callable[..., Any]:
 def _unload(function: Function, folder: Path, path: list[str], modules: dict[str, types.ModuleType]) -> None:
     """Put back the `path` and `modules` from before the model was loaded. Libraries that it imported stay."""
     _loaded.pop(function, None)
+    sys.modules.pop(module_name(folder / function.file, id(function)), None)
     found_there = {
         name
         for name, module in list(sys.modules.items())

@@ -46,7 +46,7 @@ def study(tmp_path, monkeypatch):
 
 
 def imports():
-    prefixes = ("soil", "sand", "layers", "_studyrunner_model")
+    prefixes = ("soil", "sand", "layers", "studyrunner.models._module_names.")
     return list(sys.path), {name: each for name, each in sys.modules.items() if name.startswith(prefixes)}
 
 

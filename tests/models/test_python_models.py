@@ -136,3 +136,18 @@ def test_a_bare_nan_has_one_reason_whenever_it_comes(run):
     code = "def f(a, b): return {'sag': a} if a > 0.5 else float('nan')"
     samples = run(own(PAIR, 64, model={"vectorized": False}), code).samples()
     assert set(samples.m__status) == {"ok", "'value' is NaN or infinite"}
+
+
+@pytest.mark.parametrize(("start", "on_workers"), [("spawn", False), ("forkserver", True)])
+def test_a_pool_that_does_not_fork_finds_the_models_functions(run, request, tmp_path, start, on_workers):
+    (tmp_path / "beside.py").write_text("FACTOR = 2\n")
+    code = f"""import multiprocessing
+from beside import FACTOR
+def double(x):
+    return FACTOR * x
+def f(a):
+    with multiprocessing.get_context({start!r}).Pool(1) as pool:
+        return pool.map_async(double, a).get(60)"""
+    client = request.getfixturevalue("client") if on_workers else None
+    samples = run(own({"a": UNIT}, 4, sensitivity={"method": "none"}), code, client=client).samples()
+    assert samples.m__value.equals(2 * samples.a)
