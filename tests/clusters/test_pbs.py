@@ -1,6 +1,7 @@
 """The real PBSCluster over a mock queue. The driver runs in this process, so that it can be less patient."""
 
 import json
+import os
 import signal
 from functools import partial
 
@@ -162,6 +163,12 @@ def test_a_sites_settings_are_kept(tmp_path):
 @pytest.mark.parametrize(
     ("queue", "command", "script", "states"),
     [
+        (
+            "slurm",
+            "squeue",
+            "echo 'CLUSTER: far'; [ $1 = --all ] && echo '7 PENDING (None)'",
+            {"7": "PENDING"},
+        ),
         ("pbs", "qstat", "echo '7.srv w me 0 Q q'; echo '8.srv w me 0 C q'", {"7": "Q"}),
         ("pbs", "qstat", "echo 'qstat: cannot connect to server' >&2; exit 1", None),
         ("sge", "qstat", "echo job-ID; echo '  7 0.5 w me qw 1/1'; echo '  8 0.5 w me Eqw 1/1'", {"7": "qw"}),
@@ -173,6 +180,23 @@ def test_each_queues_listing_is_read(pbs, queue, command, script, states):
     (pbs.folder / command).write_text(f"#!/bin/sh\n{script}\n")
     (pbs.folder / command).chmod(0o755)
     assert job_states(queue, ["7", "8"]) == states
+
+
+@pytest.mark.parametrize(
+    ("line", "settings", "clusters"),
+    [
+        ("#SBATCH --clusters=far", {}, "far"),
+        ("#SBATCH -p long -M far,near", {}, "far,near"),
+        ("#SBATCH --cluster-constraint=big --mem=1G", {}, None),
+        ("#SBATCH -Mfar", {"SBATCH_CLUSTERS": "near"}, "near"),
+    ],
+)
+def test_slurm_is_asked_about_the_cluster_that_has_the_jobs(monkeypatch, line, settings, clusters):
+    for name, value in settings.items():
+        monkeypatch.setenv(name, value)
+    with _queue.on_the_jobs_cluster(f"#SBATCH -J dask-worker\n{line}\n"):
+        assert os.environ.get("SLURM_CLUSTERS") == clusters
+    assert "SLURM_CLUSTERS" not in os.environ
 
 
 def test_a_walltimes_signal_fails_no_run(run_in_queue, pbs, tmp_path):

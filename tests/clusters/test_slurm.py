@@ -7,6 +7,7 @@ import studies
 from studies import ROOT, UNIT, assert_same_results, cli, own, started, wait_for
 
 from studyrunner import open_results
+from studyrunner.execution.clusters._queue import job_states
 
 pytestmark = pytest.mark.slow
 
@@ -75,3 +76,12 @@ def test_jobs_that_cannot_run_end_the_wait(slurm, tmp_path, options, said):
     write_cluster(tmp_path, 1, **options)
     (tmp_path / "study.yaml").write_bytes(TUNNEL.read_bytes())
     assert said in cli(*RUN, cwd=tmp_path, status=1).stderr
+
+
+def test_a_waiting_job_is_seen_whatever_the_users_settings(slurm, monkeypatch):
+    slurm("scontrol", "create", "PartitionName=secret", "Nodes=ALL", "Hidden=YES")
+    [job] = slurm("sbatch", "--parsable", "--hold", "--partition=secret", "--wrap=true")
+    with monkeypatch.context() as patch:
+        patch.setenv("SQUEUE_STATES", "RUNNING")
+        patch.setenv("SQUEUE_PARTITION", "main")
+        assert job_states("slurm", [job]) == {job: "PENDING (JobHeldUser)"}

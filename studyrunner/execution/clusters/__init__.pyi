@@ -1,5 +1,6 @@
 from ._cluster import Certificates, Cluster, Connect, given_cluster, quiet_dask, running_cluster, scheduler_in
 from ._cluster_file import jobqueue_cluster, read_cluster_file
+from ._cores import available_cores
 from ._dask_internals import (
     cancellation_check,
     fetch_in_background,
@@ -7,7 +8,7 @@ from ._dask_internals import (
     read_note,
     write_note,
 )
-from ._embedded import Workers, available_cores
+from ._embedded import Workers
 
 __all__ = [
     "Certificates",

@@ -26,7 +26,7 @@ from studyrunner.execution.clusters._dask_internals import (
     is_jobqueue,
     remove_key_files,
 )
-from studyrunner.execution.clusters._queue import QueueCluster
+from studyrunner.execution.clusters._queue import QueueCluster, on_the_jobs_cluster
 from studyrunner.reading.values import Document, Files, Reader, UnreadableFile, read_file
 
 QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster", "lsf": "LSFCluster"}
@@ -136,6 +136,8 @@ def jobqueue_cluster(file: ClusterFile) -> Iterator[Cluster]:
                 cluster = file.cluster_class(**options)
             except (TypeError, ValueError) as error:
                 raise file.fault(f"{file.cluster_class.__name__} refuses its options: {error}") from None
+        if is_queue:
+            stack.enter_context(on_the_jobs_cluster(QueueJobs(cluster).header))
         stack.callback(_close, cluster)
         address = cluster.scheduler_address
         if file.tls is not False and address.startswith("tcp://") and not _is_loopback(address):

@@ -107,6 +107,11 @@ class QueueJobs:
         directory: str | None = self._cluster._dummy_job.log_directory
         return directory
 
+    @property
+    def header(self) -> str:
+        """The lines of a job's script that the queue reads."""
+        return str(self._cluster.job_header)
+
     def names(self) -> list[str]:
         """The jobs that have been asked for, whether or not the queue took them."""
         return list(self._cluster.worker_spec)

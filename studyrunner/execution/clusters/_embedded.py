@@ -26,17 +26,12 @@ from studyrunner.execution.clusters._cluster import (
     Cluster,
     quiet_dask,
 )
+from studyrunner.execution.clusters._cores import available_cores
 from studyrunner.models import one_thread_environment, python_command
 
 _CANNOT_START = 78
 
 _settings_lock = threading.Lock()
-
-
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 class Workers:

@@ -9,7 +9,8 @@ import re
 import subprocess
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from studyrunner._faults import RunError
@@ -31,6 +32,7 @@ _COLUMNS = {
     "sge": (4, {"Eqw"}),
     "lsf": (2, {"DONE", "EXIT", "ZOMBI"}),
 }
+_SETTINGS = ("SQUEUE_", "LSB_BJOBS_FORMAT")  # of the listings, in the environment
 # A listing has then failed only because jobs are gone.
 _GONE = re.compile(r"unknown job|job has finished|no unfinished job|is not found", re.IGNORECASE)
 
@@ -182,18 +184,43 @@ class QueueCluster(Cluster):
         return True
 
 
+@contextmanager
+def on_the_jobs_cluster(header: str) -> Iterator[None]:
+    """Have squeue and scancel turn to the Slurm cluster that the jobs go to, by their `header`.
+
+    They know only the local one otherwise, on which the same ids are those of other jobs.
+    """
+    named = re.findall(r"^#SBATCH\b.*\s(?:--clusters?[= ]|-M)\s*['\"]?([^\s'\"]+)", header, re.MULTILINE)
+    before = os.environ.get("SLURM_CLUSTERS")
+    # For sbatch, the environment overrides the script.
+    clusters = os.environ.get("SBATCH_CLUSTERS") or before or (named[-1] if named else None)
+    if clusters:
+        os.environ["SLURM_CLUSTERS"] = clusters
+    try:
+        yield
+    finally:
+        os.environ.pop("SLURM_CLUSTERS", None)
+        if before is not None:
+            os.environ["SLURM_CLUSTERS"] = before
+
+
 def job_states(queue: str, ids: Sequence[str]) -> dict[str, str] | None:
     """The state of each job that waits or runs, by its id. It is None if the queue gives no answer."""
     command = {
-        "slurm": ["squeue", "--noheader", f"--user={os.getuid()}", "--format=%i %T (%r)"],
+        # Without --all, it leaves out hidden partitions.
+        "slurm": ["squeue", "--all", "--noheader", f"--user={os.getuid()}", "--format=%i %T (%r)"],
         "pbs": ["qstat", *ids],  # Without ids it lists everybody's.
         "sge": ["qstat"],
         "lsf": ["bjobs"],
     }.get(queue)
     if command is None:
         return None
+    # A user's own settings would hide jobs, or change the columns.
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(_SETTINGS)}
     try:
-        done = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=20)
+        done = subprocess.run(
+            command, capture_output=True, text=True, errors="replace", timeout=20, env=environment
+        )
     except (OSError, subprocess.SubprocessError):
         return None
     if done.returncode and not _GONE.search(done.stderr + done.stdout):
