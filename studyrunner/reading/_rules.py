@@ -12,7 +12,7 @@ must always succeed, and always give the study that ran. So a change to the read
 
 from dataclasses import dataclass
 
-EDITION = 2
+EDITION = 3
 
 
 @dataclass(frozen=True)
