@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from studyrunner._results import Results
+from studyrunner._results import Results, saved_results
 from studyrunner._words import counted, listed, printable, threshold_text
 from studyrunner.report._plain_table import PlainTable
 from studyrunner.report._report_data import ReportData
@@ -30,8 +30,7 @@ _WIDEST_HEADING = 28  # letters
 _NEGLIGIBLE = 0.01  # of the largest index
 _SWEEP_LINES = 18  # which the models share
 _FEWEST_SWEEP_LINES = 5  # of each model
-
-_MOST_PARAMETERS = 6
+_MOST_PARAMETERS = 6  # that the readings have changed
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ class _ModelRows:
 
 def findings(results: Results) -> str:
     """The lines that `run` ends with: each model's leading outputs, their limits and what drives them."""
-    data = ReportData(results)
+    data = ReportData(saved_results(results))
     manifest = data.manifest
     counts = manifest["counts"]
     lines = [f"{manifest['name']}: {counted(counts['samples'], 'sample')}, {counted(counts['runs'], 'run')}"]
@@ -64,7 +63,7 @@ def findings(results: Results) -> str:
     if manifest["tolerance"]:
         outcome = "reached" if manifest["tolerance_reached"] else "not reached"
         lines.append(f"The tolerance of {manifest['tolerance']:g} was {outcome} at n = {manifest['n']:,}.")
-    if manifest.get("readings"):
+    if manifest["readings"]:
         lines += _updated_lines(data)
     return printable("\n".join(lines))
 
@@ -231,21 +230,20 @@ def _updated_lines(data: ReportData) -> list[str]:
 def _parameter_lines(given: Given) -> Iterator[str]:
     for row in given.learned[:_MOST_PARAMETERS]:
         mean, low, high, before = given.parameter_figures(row, "mean", "p05", "p95", "prior_mean")
-        unit = suffix(given.after.parameter_unit(row.parameter))
+        unit = suffix(given.parameter_unit(row.parameter))
         yield f"  {row.parameter}: mean {mean}{unit} (was {before}), 5–95 % range {low} to {high}{unit}"
-    if not given.learned and not given.before.study.fields:  # What a field has learned is in no table.
+    if not given.learned and not given.study.fields:  # What a field has learned is in no table.
         yield "  the readings change no parameter by much"
 
 
 def _forecast_lines(given: Given) -> Iterator[str]:
-    after = given.after
-    for model in given.models:
-        if mark := after.fit_mark(model):
+    for model in given.shown_models:
+        if mark := given.fit_mark(model):
             yield f"  {model} is {mark}"
-        for output in after.shown_outputs(model):
-            mean, band = range_text(after.scalars[model, output])
+        for output in given.shown_outputs(model):
+            mean, band = range_text(given.scalars[model, output])
             yield f"  {model}, {output}: mean {mean}, 5–95 % range {band}"
-        for row in after.limits:
+        for row in given.limits:
             if row.model == model:
                 verdict = f"; the target is {row.verdict.upper()}" if row.verdict else ""
                 yield f"  {model}, P({statement(row)}): {probability_text(row)}{verdict}"

@@ -1,6 +1,5 @@
 """What the findings, the page and the plots pick from the results, in the units that are shown."""
 
-import copy
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from solvers.core import Array, Mask
-from studyrunner._results import Results, saved_results
+from studyrunner._saved_results import SavedResults
 from studyrunner._words import with_unit
 from studyrunner.analyses.sensitivity import RANKING
 from studyrunner.estimators import ROUNDING
@@ -74,46 +73,35 @@ class ReportData:
     Outputs are converted by `units`. Parameters stay in base units until `in_typed_unit` converts them.
     """
 
-    def __init__(self, results: Results) -> None:
-        self.saved = saved_results(results)
-        self.manifest = self.saved.manifest
-        self.study = self.saved.study
+    def __init__(self, saved: SavedResults) -> None:
+        self.saved = saved
+        self.manifest = saved.manifest
+        self.study = saved.study
+        saved.require_complete()
         self.units = shown_units(self.study)
         self.models = {model.name: model for model in self.study.models}
-        self.all_summaries = self._shown_summaries(self.table("summary"))
-        # With the columns of `LimitWords`. Thresholds are those that are shown.
-        self.all_limits = self._with_words(self.table("reliability"))
-        self.all_indices = self._shown_indices(self.table("sensitivity"))
-        self.swept = [name.removeprefix("sweep_") for name in self.all_summaries if name.startswith("sweep_")]
-        # The index by which parameters are ranked.
-        self.index = next((name for name in RANKING if (self.all_indices["index"] == name).any()), None)
-
-    def after_readings(self, summary: PlainTable, reliability: PlainTable) -> "ReportData":
-        """The same with these updated tables, and with the readings' own parameters."""
-        after = copy.copy(self)
-        for name, member in vars(ReportData).items():
-            if isinstance(member, cached_property):
-                vars(after).pop(name, None)
-        after.study = self.study.with_reading_parameters
-        after.all_summaries = self._shown_summaries(summary)
-        after.all_limits = self._with_words(reliability)
-        after.case = self.case
-        return after
 
     # The whole tables.
 
     def table(self, name: str) -> PlainTable:
         return PlainTable(numpy_columns(self.saved.table(name)))
 
-    def _shown_summaries(self, table: PlainTable) -> PlainTable:
+    @cached_property
+    def all_summaries(self) -> PlainTable:
+        table = self.table("summary")
         columns = [*STATISTICS, *(name for name in table if name.endswith(("_low", "_high")))]
         return self._in_output_units(table, columns, ~table.is_null("unit"))
 
-    def _shown_indices(self, table: PlainTable) -> PlainTable:
+    @cached_property
+    def all_indices(self) -> PlainTable:
+        table = self.table("sensitivity")
         has_unit = np.any([table["index"] == index for index in WITH_UNIT], axis=0) & table.is_null("limit")
         return self._in_output_units(table, ["value", "low", "high"], has_unit)
 
-    def _with_words(self, table: PlainTable) -> PlainTable:
+    @cached_property
+    def all_limits(self) -> PlainTable:
+        """The reliability table with the columns of `LimitWords`. Thresholds are those that are shown."""
+        table = self.table("reliability")
         words = {
             (model.name, limit.name): limit_words(limit, self.outputs(model.name), self.units)
             for model in self.study.models
@@ -122,6 +110,11 @@ class ReportData:
         rows = [words[key] for key in zip(table["model"], table["limit"], strict=True)]
         columns = np.array(rows, dtype=object).reshape(-1, len(LimitWords._fields)).T
         return table.assign(**dict(zip(LimitWords._fields, columns, strict=True)))
+
+    @cached_property
+    def index(self) -> str | None:
+        """The index by which parameters are ranked."""
+        return next((name for name in RANKING if (self.all_indices["index"] == name).any()), None)
 
     def _in_output_units(self, table: PlainTable, columns: list[str], has_unit: Mask) -> PlainTable:
         """Converts the rows in `has_unit`, which are in the unit of their output."""
@@ -192,6 +185,10 @@ class ReportData:
         return ""
 
     # The sweep.
+
+    @cached_property
+    def swept(self) -> list[str]:
+        return [name.removeprefix("sweep_") for name in self.all_summaries if name.startswith("sweep_")]
 
     @cached_property
     def case(self) -> int:

@@ -1,6 +1,5 @@
 """What the findings, the page and the plots pick from the results after the readings."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from solvers.core import Array
 from studyrunner._words import share
+from studyrunner.analyses import TABLES
 from studyrunner.analyses.updating import REJECTED
 from studyrunner.report._plain_table import PlainTable
 from studyrunner.report._report_data import ReportData
@@ -18,19 +18,25 @@ _MOST_SHOWN = 3  # of the rivals
 _LEARNED = 0.1
 
 
-@dataclass(frozen=True)
-class Given:
-    """The results with one choice of models held against the readings, in the combination that is shown.
+class Given(ReportData):
+    """The results with one choice of models held against the readings, read as those `before` them are.
 
-    `evidence` is its row of that table.
+    `evidence` is its row of that table. Its study has the readings' own parameters too.
     """
 
-    before: ReportData
-    evidence: Any
+    def __init__(self, before: ReportData, evidence: Any) -> None:
+        super().__init__(before.saved)
+        self.study = before.study.with_reading_parameters
+        self.case = before.case
+        self.before = before
+        self.evidence = evidence
+        self.name: str = evidence.given
 
-    @property
-    def name(self) -> str:
-        return str(self.evidence.given)
+    def table(self, name: str) -> PlainTable:
+        """Its rows of the updated table, where there is one of this name."""
+        if f"updated_{name}" in TABLES:
+            return super().table(f"updated_{name}").where(given=self.name)
+        return super().table(name)
 
     @property
     def has_figures(self) -> bool:
@@ -48,24 +54,16 @@ class Given:
             float(f"{self.evidence.weight:.2g}") if self.evidence.weight < 0.99 else self.evidence.weight
         )
 
-    def _table(self, name: str) -> PlainTable:
-        return self.before.table(f"updated_{name}").where(given=self.name)
-
-    @cached_property
-    def after(self) -> ReportData:
-        """The report's data with the updated summary and limits, and with the readings' own parameters."""
-        return self.before.after_readings(self._table("summary"), self._table("reliability"))
-
     @property
-    def models(self) -> list[str]:
+    def shown_models(self) -> list[str]:
         """Those held against the readings and those forecast from them, but not their rivals."""
-        rivals = self.before.study.observations.rivals_of(self.name)
-        return [name for name in self.before.models if name not in rivals]
+        rivals = self.study.observations.rivals_of(self.name)
+        return [name for name in self.models if name not in rivals]
 
     @cached_property
     def parameters(self) -> list[Any]:
         """The rows of the parameters table, in base units, with those that changed most first."""
-        rows = self.before.in_case(self._table("parameters")).rows()
+        rows = self.in_case(self.table("parameters")).rows()
         return sorted(rows, key=lambda row: -_change(row))
 
     @property
@@ -74,20 +72,18 @@ class Given:
 
     def parameter_figures(self, row: Any, *columns: str) -> list[str]:
         """Columns of a row of `parameters`, rounded, in the unit that is shown."""
-        spread = self.after.in_typed_unit(row.parameter, row.std)
-        return [
-            figure(self.after.in_typed_unit(row.parameter, getattr(row, name)), spread) for name in columns
-        ]
+        spread = self.in_typed_unit(row.parameter, row.std)
+        return [figure(self.in_typed_unit(row.parameter, getattr(row, name)), spread) for name in columns]
 
     @cached_property
     def readings(self) -> PlainTable:
         """The rows of the readings table, in base units."""
-        return self.before.in_case(self._table("readings"), once=False)
+        return self.in_case(self.table("readings"), once=False)
 
-    def samples(self, parameter: str) -> Array:
+    def updated_samples(self, parameter: str) -> Array:
         """A parameter's updated samples, in the unit that is shown."""
-        rows = self.before.saved.updated_rows(["given", parameter], self.before.case)
-        return np.asarray(self.after.in_typed_unit(parameter, rows[parameter][rows.given == self.name]))
+        rows = self.saved.updated_rows(["given", parameter], self.case)
+        return np.asarray(self.in_typed_unit(parameter, rows[parameter][rows.given == self.name]))
 
 
 def _change(row: Any) -> float:

@@ -8,6 +8,7 @@ from report.pages import Page, covers, read, rounds_to, words
 from report.studies import CODE, EXAMPLES, MARKUP, ODD, UNIFORM, own, shifted
 
 import studyrunner
+from studyrunner._results import saved_results
 from studyrunner.report import findings
 from studyrunner.report._report_data import ReportData
 from studyrunner.report.page import write_report
@@ -202,7 +203,8 @@ def test_a_swept_study_goes_on_with_its_worst_combination(page_of, results_of):
     assert "The rest of this page is for one combination, a = 1, b = 1." in page.text("sweep")
     assert page.rows("summary")[0]["mean"] == "23.0"
     assert page.rows("limits")[0]["probability"] == "75 %"
-    assert ReportData(results_of("mixed")).worked("mine", "value").mean() == pytest.approx(23, abs=0.05)
+    data = ReportData(saved_results(results_of("mixed")))
+    assert data.worked("mine", "value").mean() == pytest.approx(23, abs=0.05)
     for row in page.rows("sweep"):
         assert read(row["mean value"])[0] == pytest.approx(
             10 + 10 * float(row["a"]) + 3 * float(row["b"]), abs=0.07

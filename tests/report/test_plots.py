@@ -8,6 +8,7 @@ import pytest
 from report.studies import tunnel
 
 from solvers.methods._registry import METHODS
+from studyrunner._results import saved_results
 from studyrunner.models import _built_in
 from studyrunner.report._report_data import ReportData
 from studyrunner.report.plots import _ground
@@ -112,7 +113,7 @@ def test_a_method_that_is_not_known_gets_its_ground_alone(results_of, monkeypatc
     # A pile has a depth and a radius too, and is no tunnel.
     pile = replace(METHODS["peck"], inputs={key: METHODS["peck"].inputs[key] for key in ("depth", "radius")})
     monkeypatch.setattr(_built_in, "METHODS", dict.fromkeys(METHODS, pile))
-    (axes,) = _ground.ground(ReportData(results_of("tunnel"))).axes
+    (axes,) = _ground.ground(ReportData(saved_results(results_of("tunnel")))).axes
     assert not axes.patches and "clay" in texts(axes)
 
 

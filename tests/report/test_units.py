@@ -7,6 +7,7 @@ from report.pages import Page
 from report.studies import tunnel
 
 import studyrunner
+from studyrunner._results import saved_results
 from studyrunner.report import findings
 from studyrunner.report._report_data import ReportData
 from studyrunner.report._wording import one_in
@@ -23,7 +24,7 @@ def test_every_output_and_length_is_converted(run):
         "sensitivity": {"method": "morris"},
     }
     results = run(study | {"limits": [{"output": "settlement", "max": "12.7 mm"}]})
-    data = ReportData(results)
+    data = ReportData(saved_results(results))
     model = data.topics[0].models[0]
     row = results.summary.query("output == 'settlement' and model == @model").iloc[0]
     assert data.scalars[model, "settlement"].p95 == pytest.approx(row.p95 / INCH)

@@ -254,11 +254,10 @@ def _evidence_table(all_givens: list[Given]) -> TextTable:
 def _outputs_table(shown: list[Given]) -> TextTable:
     rows = []
     for given in shown:
-        for model in given.models:
-            for output in given.before.shown_outputs(model):
-                before, after = (
-                    range_text(data.scalars[model, output]) for data in (given.before, given.after)
-                )
+        for model in given.shown_models:
+            for output in given.shown_outputs(model):
+                before = range_text(given.before.scalars[model, output])
+                after = range_text(given.scalars[model, output])
                 rows.append([given.name, model, output, *before, *after])
     header = ["given", "model", "output", "mean before", "5–95 % before", "mean after", "5–95 % after"]
     return capped_table(header, rows, range(3, 7), "updated/summary.parquet")
@@ -268,8 +267,8 @@ def _updated_limits_table(shown: list[Given]) -> TextTable:
     rows = []
     for given in shown:
         before = {(row.model, row.limit): probability_parts(row)[0] for row in given.before.limits}
-        for row in given.after.limits:
-            if row.model in given.models:
+        for row in given.limits:
+            if row.model in given.shown_models:
                 verdict = row.verdict or "–"
                 figures = [before[row.model, row.limit], *probability_parts(row)]
                 rows.append([given.name, row.model, statement(row), *figures, verdict])
@@ -284,8 +283,6 @@ def _parameters_table(shown: list[Given]) -> TextTable:
             *moments, low, high = given.parameter_figures(
                 row, "prior_mean", "prior_std", "mean", "std", "p05", "p95"
             )
-            rows.append(
-                [given.name, given.after.parameter_label(row.parameter), *moments, f"{low} to {high}"]
-            )
+            rows.append([given.name, given.parameter_label(row.parameter), *moments, f"{low} to {high}"])
     header = ["given", "parameter", "mean before", "std before", "mean after", "std after", "5–95 % after"]
     return capped_table(header, rows, range(2, 7), "updated/parameters.parquet")

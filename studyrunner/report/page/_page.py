@@ -13,7 +13,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from studyrunner._results import Results
+from studyrunner._results import Results, saved_results
 from studyrunner._words import counted, printable, share
 from studyrunner.report._report_data import ReportData
 from studyrunner.report._whole_files import whole_files
@@ -89,7 +89,7 @@ _TEMPLATES = jinja2.Environment(
 
 def write_report(results: Results, file: Path | None = None) -> None:
     """Write a complete study's page as `file`, or else as report.html in its folder."""
-    data = ReportData(results)
+    data = ReportData(saved_results(results))
     page = _page(data).encode()
     if file is None:
         data.saved.folder.write(REPORT, page)

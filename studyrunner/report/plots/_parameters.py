@@ -51,28 +51,28 @@ def parameter_densities(data: ReportData, names: Sequence[str] | None = None) ->
         return None
     figure, all_axes = panels(len(names), 3, 1.4)
     for name, axes in zip(names, all_axes, strict=True):
-        _draw_density(axes, data, name)
+        quantity = _draw_density(axes, data, name, color=COLOURS[0])
+        if quantity == "density" and (unit := data.parameter_unit(name)):
+            quantity += f" [per {unit}]"
+        title = data.study.uncertain[name].family
+        if tests := data.study.parameters[name].data:
+            _draw_tests(axes, data.in_typed_unit(name, np.array(tests)))
+            title += f" fitted to {len(tests):,} values"
+        axes.set_ylim(bottom=0)
+        name_axes(axes, data.parameter_label(name), quantity, title)
     return figure
 
 
-def _draw_density(axes: Axes, data: ReportData, name: str) -> None:
-    parameter = data.study.parameters[name]
+def _draw_density(axes: Axes, data: ReportData, name: str, **look: Any) -> str:
+    """Draw a parameter's density in the unit that is shown, and return what the heights are."""
     distribution = data.study.uncertain[name]
     values, heights = density_outline(distribution)
-    if isinstance(distribution, Choice):
-        quantity = "probability"
-    else:
+    quantity = "probability"
+    if not isinstance(distribution, Choice):
         heights = heights / data.in_typed_unit(name, 1.0)
         quantity = "density"
-        if unit := data.parameter_unit(name):
-            quantity += f" [per {unit}]"
-    axes.plot(data.in_typed_unit(name, values), heights, color=COLOURS[0])
-    title = distribution.family
-    if parameter.data:
-        _draw_tests(axes, data.in_typed_unit(name, np.array(parameter.data)))
-        title += f" fitted to {len(parameter.data):,} values"
-    axes.set_ylim(bottom=0)
-    name_axes(axes, data.parameter_label(name), quantity, title)
+    axes.plot(data.in_typed_unit(name, values), heights, **look)
+    return quantity
 
 
 def _draw_tests(axes: Axes, tests: Array) -> None:
@@ -85,9 +85,8 @@ def _draw_tests(axes: Axes, tests: Array) -> None:
 
 def readings(data: ReportData) -> Figure | None:
     """A panel for each output that was read, under each choice of models."""
-    drawn = [(given, rows) for given in givens(data) for rows in given.readings.groups("model", "output")][
-        :_MOST_READ_OUTPUTS
-    ]
+    drawn = [(given, rows) for given in givens(data) for rows in given.readings.groups("model", "output")]
+    drawn = drawn[:_MOST_READ_OUTPUTS]
     if not drawn:
         return None
     key = {
@@ -111,7 +110,7 @@ def _draw_readings(axes: Axes, given: Given, rows: PlainTable) -> None:
     if axis:
         places = data.units.value(rows[axis].astype(float), AXIS_UNITS.get(axis))
     all_places = places
-    for source, prefix, look in ((data, "prior_", _BEFORE), (given.after, "", _AFTER)):
+    for source, prefix, look in ((data, "prior_", _BEFORE), (given, "", _AFTER)):
         band = data.units.value(_band(rows, prefix), base)
         own_places, own_band = _own_band(source, rows, axis)
         all_places, firsts = np.unique(np.concatenate([places, own_places]), return_index=True)
@@ -174,21 +173,15 @@ def updated_parameters(data: ReportData) -> Figure | None:
     looks: Looks = {given.name: {"color": COLOURS[number]} for number, given in enumerate(shown)}
     key = {"before": _BEFORE} | {f"given {name}": look for name, look in looks.items()}
     figure, all_axes = panels(len(names), 3, 1.4, key)
-    after = shown[0].after
     for name, axes in zip(names, all_axes, strict=True):
-        distribution = after.study.uncertain[name]
-        is_choice = isinstance(distribution, Choice)
-        values, heights = density_outline(distribution)
-        if not is_choice:
-            heights = heights / after.in_typed_unit(name, 1.0)
-        axes.plot(after.in_typed_unit(name, values), heights, **_BEFORE)
+        quantity = _draw_density(axes, shown[0], name, **_BEFORE)
         for given in shown:
-            samples = given.samples(name)
-            if is_choice:
+            samples = given.updated_samples(name)
+            if quantity == "probability":
                 values, counts = np.unique(samples, return_counts=True)
                 axes.plot(values, counts / len(samples), "o", color=looks[given.name]["color"])
             else:
                 axes.stairs(*np.histogram(samples, 30, density=True), **looks[given.name], linewidth=1.4)
         axes.set_ylim(bottom=0)
-        name_axes(axes, after.parameter_label(name), "probability" if is_choice else "density")
+        name_axes(axes, shown[0].parameter_label(name), quantity)
     return figure

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from studyrunner._results import Results
+from studyrunner._results import Results, saved_results
 from studyrunner._words import listed
 from studyrunner.report._report_data import ReportData
 from studyrunner.report.plots._canvas import find_glyphs, footnote, house_style, write_figures
@@ -58,7 +58,7 @@ def write_plots(results: Results, folder: str, ending: str) -> list[Path]:
 
 
 def _figures(results: Results) -> Iterator[tuple[str, Figure]]:
-    data = ReportData(results)
+    data = ReportData(saved_results(results))
     for name, draw in PLOTS.items():
         if figure := draw(data):
             if notes := list(_footnotes(data, name)):
