@@ -9,8 +9,7 @@ from studyrunner._faults import Doubt
 from studyrunner.analyses._analysis import FITTED, Analysis, Conclusions
 from studyrunner.analyses._rare_events import estimate_rare_events, further_runs
 from studyrunner.analyses._verdict import verdict_columns
-from studyrunner.analyses.reliability import Estimate, reliability_index
-from studyrunner.estimators import exceedance
+from studyrunner.analyses.reliability import Estimate
 from studyrunner.models import Limit
 from studyrunner.runs import ModelCase, RunStore
 from studyrunner.sampling import NormalSpace
@@ -65,8 +64,7 @@ def add_reliability(
     worked = model_case.statistics.count
     is_active = study.reliability.method == "active"
     for limit, exceeded in zip(model_case.limits, model_case.exceeded.astype(int).tolist(), strict=True):
-        probability, low, high = exceedance(exceeded, worked, model_case.n - worked)
-        estimate = sampled = Estimate(probability, low, high, reliability_index(probability), model_case.n)
+        estimate = sampled = Estimate.counted(exceeded, worked, model_case.n)
         if study.reliability.method != "sampling":
             estimate = rare[model_case.case, model.name, limit.name]
             _add_design_points(conclusions, model_case, limit, estimate)
@@ -85,7 +83,7 @@ def add_reliability(
             **further,
             estimator=study.reliability.method,
             scouting_runs=estimate.scouting_runs,
-            **{key: getattr(estimate, key) for key in ("probability", "low", "high", "beta", "runs")},
+            **estimate.columns(),
         )
     if model_case.limits and not study.uncertain:
         message = "A probability is the share of the table's rows; its interval holds if they are random."

@@ -11,7 +11,6 @@ from functools import partial
 import numpy as np
 
 from solvers.core import Array
-from studyrunner._faults import Doubt
 from studyrunner.analyses import reliability, surrogates
 from studyrunner.analyses.reliability import Estimate
 from studyrunner.models import Layout, Limit, Model, Runs, joined_runs
@@ -157,8 +156,7 @@ def _search_actively(runs: RunStore, event: Event) -> Answer:
     space = NormalSpace(study, real)
     swept = study.sweep.at(event.case)
     if not space.dimensions:
-        message = "The model reads nothing uncertain, so the limit is either met or not: see its summary."
-        return _as_answer(Estimate(notes=(Doubt(message, code="nothing_uncertain"),)))
+        return _as_answer(reliability.NOTHING_UNCERTAIN)
     added: list[tuple[Array, Runs]] = []
 
     def margins(points: Array) -> Array:

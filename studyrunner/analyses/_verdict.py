@@ -1,17 +1,15 @@
 """Whether a limit's probability of being exceeded keeps to its target."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from solvers.core import Mask
 from studyrunner import _caps
+from studyrunner.analyses.reliability import Estimate
 from studyrunner.estimators import exceedance
 from studyrunner.models import Limit
-
-if TYPE_CHECKING:
-    from studyrunner.analyses.reliability import Estimate
 
 MET = "met"
 NOT_MET = "not met"
@@ -32,7 +30,7 @@ def verdict(target: float, low: float | None, high: float | None) -> str:
     return UNDECIDED
 
 
-def verdict_columns(limit: Limit, estimate: "Estimate", sampled: "Estimate", worked: int) -> dict[str, Any]:
+def verdict_columns(limit: Limit, estimate: Estimate, sampled: Estimate, worked: int) -> dict[str, Any]:
     """The reliability table's `target`, `verdict` and `deciding_n`; nothing for a limit without a target.
 
     `sampled` is the figure from the plain samples, of which so many `worked`. It is `estimate` itself
@@ -81,13 +79,13 @@ def deciding_samples(target: float, probability: float | None, worked: int, n: i
     return None
 
 
-def _own_verdict(target: float, estimate: "Estimate") -> str:
+def _own_verdict(target: float, estimate: Estimate) -> str:
     if estimate.low is None and estimate.high is None and not estimate.failed:
         return verdict(target, estimate.probability, estimate.probability)  # FORM has no sampling error.
     return verdict(target, estimate.low, estimate.high)
 
 
-def _deciding_runs(target: float, estimate: "Estimate") -> int | None:
+def _deciding_runs(target: float, estimate: Estimate) -> int | None:
     """The runs that would decide, as the interval's width falls with their square root; a power of two."""
     probability = estimate.probability
     if not probability or probability == target or estimate.failed:

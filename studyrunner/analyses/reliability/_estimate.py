@@ -32,6 +32,9 @@ _OVERLAP_RUNS = 1_000  # for each part but the likeliest; they give its share to
 _PLANE_POINTS = 2**16
 _NEGLIGIBLE = 0.02  # of the probability: a part with no figure, but a bound below this, needs no warning
 
+_CERTAIN = "The model reads nothing uncertain, so the limit is either met or not: see its summary."
+NOTHING_UNCERTAIN = Estimate(notes=(Doubt(_CERTAIN, code="nothing_uncertain"),))
+
 
 def most_runs(study: Study, model: Model) -> int:
     """Return the most runs that `estimate_limit` spends. Scouting may take as many as the estimate itself."""
@@ -47,8 +50,7 @@ def estimate_limit(study: Study, model: Model, margin: Margin) -> Estimate:
     """
     space = NormalSpace(study, model)
     if not space.dimensions:
-        message = "The model reads nothing uncertain, so the limit is either met or not: see its summary."
-        return Estimate(notes=(Doubt(message, code="nothing_uncertain"),))
+        return NOTHING_UNCERTAIN
     if study.reliability.method in _SAMPLERS:
         assert study.reliability.runs is not None
         sampler = _SAMPLERS[study.reliability.method]

@@ -13,6 +13,7 @@ import numpy as np
 from solvers.core import Array
 from studyrunner._faults import Doubt
 from studyrunner._special import ndtri
+from studyrunner.estimators import exceedance
 
 Margin: TypeAlias = Callable[[Array], Array]
 
@@ -51,6 +52,20 @@ class Estimate:
     regions: tuple[Region, ...] = field(default=(), compare=False)
     scouting_runs: int = 0
     exceeding: tuple[Array, Array] | None = field(default=None, compare=False)
+
+    @classmethod
+    def counted(cls, exceeded: int, worked: int, runs: int, inflation: float = 1) -> Self:
+        """The share of the runs that worked which exceed the limit.
+
+        Its interval is that of independent runs, of which `inflation` of these are worth one.
+        """
+        counts = np.array([exceeded, worked, runs - worked]) / inflation
+        probability, low, high = exceedance(*counts.tolist())
+        return cls(probability, low, high, reliability_index(probability), runs)
+
+    def columns(self) -> dict[str, Any]:
+        """Its figures in a reliability table."""
+        return {key: getattr(self, key) for key in ("probability", "low", "high", "beta", "runs")}
 
     def stored(self) -> dict[str, Any]:
         """Return the estimate as plain values and arrays, to be saved."""

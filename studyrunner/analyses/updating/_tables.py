@@ -10,16 +10,15 @@ import pyarrow as pa
 
 from solvers.core import Array
 from studyrunner._faults import Doubt
-from studyrunner._special import ndtri
 from studyrunner.analyses import surrogates
 from studyrunner.analyses._analysis import Conclusions
 from studyrunner.analyses._probabilities import RELIABILITY
 from studyrunner.analyses._summary import POINTS, QUANTILES, SUMMARY
 from studyrunner.analyses._verdict import UNDECIDED, verdict
+from studyrunner.analyses.reliability import Estimate
 from studyrunner.analyses.updating._doubts import MISFIT_CODES, forecast_doubts, update_doubts
 from studyrunner.analyses.updating._tempering import Particles
 from studyrunner.analyses.updating._update import BAND, Likelihood, Update
-from studyrunner.estimators import exceedance
 from studyrunner.models import Layout, Model, Outputs
 from studyrunner.spec import Study
 from studyrunner.store import (
@@ -208,22 +207,15 @@ class _Rows:
         runs = self.update.forecasts.get(model.name)
         for limit in model.limits_on(outputs):
             figures: dict[str, Any] = {}
-            if runs:
-                counts = [(limit.exceeded(runs.outputs) & runs.ok).sum(), runs.ok.sum(), (~runs.ok).sum()]
-                # The interval is that of as many independent samples as the particles are worth.
-                probability, low, high = exceedance(*(n / self.update.particles.inflation for n in counts))
-                beta = -ndtri(probability)
-                figures = {
-                    "probability": probability,
-                    "low": low,
-                    "high": high,
-                    "beta": beta,
-                    "runs": runs.size,
-                }
             if limit.target is not None:
-                figures |= {"target": limit.target, "verdict": UNDECIDED}
-                if runs and not is_doubted:
-                    figures["verdict"] = verdict(limit.target, low, high)
+                figures = {"target": limit.target, "verdict": UNDECIDED}
+            if runs:
+                exceeded = (limit.exceeded(runs.outputs) & runs.ok).sum()
+                inflation = self.update.particles.inflation
+                estimate = Estimate.counted(exceeded, runs.ok.sum(), runs.size, inflation)
+                figures |= estimate.columns()
+                if limit.target is not None and not is_doubted:
+                    figures["verdict"] = verdict(limit.target, estimate.low, estimate.high)
             labels = {"model": [model.name], "method": model.method, **limit.labels(outputs)}
             self._add("reliability", **labels, estimator="smc", **figures)
 
