@@ -13,7 +13,7 @@ from studyrunner import legacy
 from studyrunner._faults import Doubt, RunError
 from studyrunner._words import suggestion
 from studyrunner.analyses import TABLES, surrogates, updating
-from studyrunner.models import Fit, SurrogateModel
+from studyrunner.models import Fit
 from studyrunner.runs import samples_key
 from studyrunner.spec import Study
 from studyrunner.store import (
@@ -151,10 +151,13 @@ class SavedResults:
                 rows = file.read(columns)
             yield rows
 
-    def fit(self, model: SurrogateModel) -> Fit | None:
-        """A surrogate's fit, unless the folder has lost it."""
-        answer = legacy.saved_fit(self.folder, surrogates.Training(self.study, model))
-        return Fit.restored(answer["fit"]) if answer else None
+    def fits(self) -> dict[str, Fit]:
+        """Each surrogate's fit by the model's name, unless the folder has lost it."""
+        found = {}
+        for training in surrogates.trainings_of(self.study):
+            if not training.only and (answer := legacy.saved_fit(self.folder, training)):
+                found[training.model.name] = Fit.restored(answer["fit"])
+        return found
 
     def _content(self, name: str) -> bytes:
         return checked_content(self.folder, self.manifest, name, self._contents[name])

@@ -16,7 +16,7 @@ from studyrunner.analyses._analysis import Analysis, Conclusions
 from studyrunner.analyses.surrogates._fit_error import FitError
 from studyrunner.analyses.surrogates._widening import Columns, PlainSweepWidening, Widening
 from studyrunner.estimators import ModelTotals
-from studyrunner.models import CHAOS, Expansion, Outputs, SurrogateModel, Values
+from studyrunner.models import CHAOS, Expansion, Layout, SurrogateModel, Values
 from studyrunner.runs import ModelCase, RunStore
 from studyrunner.sampling import RunPlan, SampleBlock
 from studyrunner.spec import Study
@@ -24,6 +24,9 @@ from studyrunner.store import ResultTable, Tables, integers, numbers, texts
 
 _MOST_SAMPLES = 2**16  # among which a threshold is moved
 _MOST_VALUES = 2**22
+_SHARPER_SAMPLES = 2**16  # over all cases of a sweep
+_ROWS_AT_ONCE = 2**13
+_MOST_OUTPUTS = 8  # whose indices are sharpened
 
 _COLUMNS = (
     *texts("model", "output"),
@@ -32,10 +35,6 @@ _COLUMNS = (
     *integers("runs"),
     *numbers("q2", "error"),
 )
-
-_SHARPER_SAMPLES = 2**16  # over all cases of a sweep
-_ROWS_AT_ONCE = 2**13
-_MOST_OUTPUTS = 8
 
 Indices = dict[str, Array]  # S1 and ST, each with a value for every factor of the study
 
@@ -99,13 +98,16 @@ def allow_for_the_fit(conclusions: Conclusions, model_case: ModelCase) -> None:
         conclusions.note(doubt)
 
 
-def widen_updated(
-    tables: Tables, model: SurrogateModel, outputs: Outputs, values: Values, size: int
-) -> list[Doubt]:
-    """Add the fit's error to its figures from the updated samples, and return what that gives to doubt."""
-    widening = Widening(FitError(model, values, size), outputs)
-    widening.revise(tables)
-    return widening.warnings
+def widen_updated(tables: Tables, study: Study, layout: Layout, values: Values) -> list[Doubt]:
+    """Add each fit's error to its figures from the updated samples, and return what that gives to doubt."""
+    doubts = []
+    for model in study.models:
+        if model.surrogate:
+            error = FitError(model.surrogate, values, study.observations.particles)
+            widening = Widening(error, layout[model.name])
+            widening.revise(tables)
+            doubts += widening.warnings
+    return doubts
 
 
 def _sharpen_indices(model_case: ModelCase, rows: Columns) -> None:

@@ -73,7 +73,8 @@ def _take_in_readings(study: Study, runs: RunStore, conclusions: Conclusions) ->
 
 
 def _further_runs(study: Study, layout: Layout, answers: Answers) -> Iterator[str]:
-    if not any(model.is_users_code for model in study.models):
+    users_models = [model for model in study.models if model.is_users_code]
+    if not users_models:
         return
     forecasts = {}
     for (case, _), key in _keys(study).items():
@@ -81,12 +82,10 @@ def _further_runs(study: Study, layout: Layout, answers: Answers) -> Iterator[st
         if update is None or not update.is_done:
             yield "Taking in the readings would make further runs; the readings decide how many."
             return
-        for model in study.models:
-            if model.is_users_code and update.fits:
-                outputs = layout.get(model.name, {})
-                forecasts[forecast_key(study, key, update, model, case, outputs)] = (
-                    study.observations.particles
-                )
+        if update.fits:
+            for model in users_models:
+                own = forecast_key(study, key, update, model, case, layout.get(model.name, {}))
+                forecasts[own] = study.observations.particles
     if total := sum(count for key, count in forecasts.items() if not answers.get(key)):
         yield f"At most {total:,} further runs would give the forecasts after the readings."
 

@@ -148,16 +148,13 @@ class _Rows:
             update = self.update = Update(replace(update.particles, exponent=0.0), update.before)
         self._add_parameters()
         self._add_readings()
-        models = self.likelihood.study.models
-        for model in models:
+        study = self.likelihood.study
+        for model in study.models:
             self._add_summary(model, layout[model.name])
             self._add_reliability(model, layout[model.name], is_doubted=bool(doubts))
-        for model in models:
-            if model.surrogate and update.forecasts:
-                values, size = update.all_values(self.likelihood), len(update.particles.points)
-                doubts += surrogates.widen_updated(
-                    self.tables, model.surrogate, layout[model.name], values, size
-                )
+        if update.forecasts:
+            values = update.all_values(self.likelihood)
+            doubts += surrogates.widen_updated(self.tables, study, layout, values)
         return [*doubts, *forecast_doubts(update)]
 
     def samples(self, layout: Layout) -> Any:

@@ -265,9 +265,9 @@ def _running_mean(data: ReportData) -> Figure | None:
 def held_out_runs(data: ReportData) -> Figure | None:
     """Each real run against a fit made without it, for the outputs shown and each list's worst entry."""
     shown: list[tuple[str, str, OutputFit]] = []
+    fits = data.saved.fits()
     for model in data.real_runs:
-        surrogate = data.models[model].surrogate
-        if surrogate and (fit := data.saved.fit(surrogate)):  # The folder may have lost it.
+        if fit := fits.get(model):
             names = [*data.shown_outputs(model), *(name for name, own in fit.outputs.items() if own.width)]
             shown += [(model, name, fit.outputs[name]) for name in names if fit.outputs[name].error.any()]
     shown = shown[:_MOST_FITS]
