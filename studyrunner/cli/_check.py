@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers.core import Array
 from studyrunner._words import counted, listed, share, size_text, supplied_text, with_unit
-from studyrunner.models import Model, SurrogateModel
+from studyrunner.models import SurrogateModel
 from studyrunner.report import shown_units
 from studyrunner.sampling import plans, runs_per_sample
 from studyrunner.spec import AXIS_UNITS, Series, Study
@@ -29,7 +29,8 @@ def description(study: Study) -> str:
     for plan in plans(study):
         model = plan.model
         lines.append(f"  {model.name} ({model.method}): {counted(len(plan.matrices), 'run')} for each sample")
-        lines += surrogate_lines(study, model)
+        if model.surrogate:
+            lines += _surrogate_lines(study, model.surrogate)
         lines += [
             f"    supplied: {supplied_text(each.path, each.value, each.reason)}" for each in model.supplied
         ]
@@ -37,7 +38,7 @@ def description(study: Study) -> str:
             lines.append(f"    limit: {limit.name}")
             if limit.target is not None:
                 lines[-1] += f", with a target of {share(limit.target)}"
-    return "\n".join([*lines, *readings_lines(study), "", *_cost(study)])
+    return "\n".join([*lines, *_readings_lines(study), "", *_cost(study)])
 
 
 def _parameter(study: Study, name: str) -> list[str]:
@@ -86,21 +87,15 @@ def _cost(study: Study) -> list[str]:
         lines.append(
             f"To reach the tolerance: up to n = {largest:,}, which is {study.cases * largest * each:,} runs"
         )
-    lines += real_runs_lines(study)
+    lines += _real_runs_lines(study)
     if study.reliability.method not in ("sampling", "active"):
+        from studyrunner.analyses.reliability import most_runs
+
         most = study.cases * sum(
-            len(limit.parts) * _reliability_runs(study, model)
-            for model in study.models
-            for limit in model.limits
+            len(limit.parts) * most_runs(study, model) for model in study.models for limit in model.limits
         )
         lines.append(f"For {study.reliability.method}: at most {most:,} further runs")
     return lines
-
-
-def _reliability_runs(study: Study, model: Model) -> int:
-    from studyrunner.analyses.reliability import most_runs
-
-    return most_runs(study, model)
 
 
 def solution_text(study: Study, solved: Mapping[str, Mapping[str, Any]]) -> str:
@@ -121,7 +116,7 @@ def solution_text(study: Study, solved: Mapping[str, Mapping[str, Any]]) -> str:
     return "\n".join(lines)
 
 
-def readings_lines(study: Study) -> list[str]:
+def _readings_lines(study: Study) -> list[str]:
     """How the readings were understood, and what updating will cost. Without readings there are no lines."""
     observations = study.observations
     if not observations.series:
@@ -160,10 +155,7 @@ def _span(values: Array, unit: str | None) -> str:
     return f"{values.min():.4g} to {with_unit(values.max(), unit, 4)}"
 
 
-def surrogate_lines(study: Study, model: Model) -> list[str]:
-    if not model.surrogate:
-        return []
-    model = model.surrogate
+def _surrogate_lines(study: Study, model: SurrogateModel) -> list[str]:
     if model.table:
         return [f"    these are of a fit to the {model.runs:,} runs in {model.table.file}"]
     lines = [
@@ -183,7 +175,7 @@ def _runs_at_readings(study: Study, model: SurrogateModel) -> int:
     )
 
 
-def real_runs_lines(study: Study) -> list[str]:
+def _real_runs_lines(study: Study) -> list[str]:
     """The runs that take time, where the others are of a fit."""
     lines = []
     if any(model.surrogate for model in study.models):

@@ -11,7 +11,7 @@ import numpy as np
 
 from solvers.core import Array
 from studyrunner._faults import Doubt
-from studyrunner.analyses._summary import QUANTILES
+from studyrunner.analyses._summary import SUMMARY
 from studyrunner.analyses._verdict import UNDECIDED, verdict
 from studyrunner.analyses.surrogates._fit_error import POOR, FitError, share_error
 from studyrunner.estimators import exceedance
@@ -20,7 +20,7 @@ from studyrunner.store import Tables
 
 Columns = Mapping[str, Any]  # some rows of a table, as arrays that are changed in place
 
-_SUMMARY_FIGURES = ("mean", "std", "min", *QUANTILES, "max", "mean_low", "mean_high", "p95_low", "p95_high")
+_SUMMARY_FIGURES = [column.name for column in SUMMARY.columns if column.kind == "float64"]
 _IN_OUTPUT_UNITS = ("mu_star", "sigma")
 _SINGLE_RUN_ERROR = 2.5  # in the fit's errors, which have longer tails than normal ones
 _EFFECT_ERROR = 4  # in the fit's errors: two runs differ, over a step of 2/3, and they lie far out

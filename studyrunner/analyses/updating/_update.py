@@ -12,6 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from solvers.core import Array
+from studyrunner._special import chdtrc
 from studyrunner.analyses.updating._tempering import (
     MOST_LEVELS,
     Particles,
@@ -232,8 +233,6 @@ def _band(predicted: Array) -> Array:
 
 
 def _fits(likelihood: Likelihood, predictions: list[Array], values: Values) -> list[SeriesFit]:
-    from scipy.special import chdtrc
-
     fits = []
     for errors, predicted in zip(likelihood.errors, predictions, strict=True):
         count = predicted.shape[1]

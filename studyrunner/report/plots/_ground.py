@@ -14,7 +14,6 @@ from matplotlib.figure import Figure
 
 from solvers.core import Batch, Ground, Inputs, Layer, LayerFields, PlanPoints, given_fields, value_at
 from studyrunner._words import with_unit
-from studyrunner.models import substitute
 from studyrunner.report._report_data import ReportData
 from studyrunner.report.plots._canvas import COLOURS, GREY, INK, inches, name_axes, panels, shortened
 from studyrunner.report.plots._section import (
@@ -80,7 +79,7 @@ def _fields(section: GroundSection) -> Iterator[tuple[Layer, str, Any]]:
     for model in study.models:
         if model.entry != section.entry:
             continue
-        inputs = substitute(dict(model.inputs), lambda leaf: leaf(values))
+        inputs = model.inputs_at(values)
         for path, field in given_fields(inputs):
             if np.ndim(field["realisation"]):
                 given = value_at(inputs, path[:3])
@@ -132,11 +131,10 @@ def _draw_drains(axes: Axes, section: GroundSection, frame: SectionFrame) -> Non
     left, right = frame.left, frame.right
     if "extent" in drains and section.axis == "x":
         left, right = np.clip(section.length(np.array(drains["extent"])), left, right)
-    depth = (
-        section.length(drains["depth"])
-        if "depth" in drains
-        else section.bases[np.isfinite(section.bases)][-1]
-    )
+    if "depth" in drains:
+        depth = section.length(drains["depth"])
+    else:
+        depth = section.bases[np.isfinite(section.bases)][-1]
     depth = min(depth, frame.bottom)
     spacing = section.length(drains["spacing"])
     step = spacing * max(np.ceil((right - left) / spacing / _MOST_DRAINS), 1)
