@@ -94,7 +94,7 @@ def write_export(results: Results, file: str | os.PathLike[str]) -> tuple[list[P
         with whole_files([path]) as (draft,):
             return [path], _write_workbook(saved, draft)
     usual = [_table(saved, name) for name in _USUAL_TABLES]
-    sheets = [*usual, _samples(saved), _remarks(saved, []), *_further_tables(saved)]
+    sheets = [*usual, _samples(saved), _doubts(saved, []), *_further_tables(saved)]
     paths = [path] + [path.with_stem(f"{path.stem}_{sheet.name}") for sheet in sheets[1:]]
     with whole_files(paths) as drafts:
         for sheet, draft in zip(sheets, drafts, strict=True):
@@ -115,36 +115,36 @@ def _batches(tables: Iterable[Any], width: int) -> Iterator[Any]:
         yield from table.to_batches(max(_CELLS // width, 256))
 
 
-def _further_tables(results: SavedResults) -> list[_ExportTable]:
+def _further_tables(saved: SavedResults) -> list[_ExportTable]:
     names = [
         name
         for name, table in TABLES.items()
         if name not in _USUAL_TABLES and not table.file.startswith(WORK)
     ]
     names.sort(key=lambda name: UPDATED if TABLES[name].file.startswith(f"{UPDATED}/") else name)
-    further = [_table(results, name) for name in names]
-    if files := updated_sample_files(results.folder):
-        rows = len(files) * results.study.observations.particles
-        further.append(_rows(results, "updated_samples", rows, results.updated_tables))
+    further = [_table(saved, name) for name in names]
+    if files := updated_sample_files(saved.folder):
+        rows = len(files) * saved.study.observations.particles
+        further.append(_rows(saved, "updated_samples", rows, saved.updated_tables))
     return [table for table in further if table.rows]
 
 
-def _table(results: SavedResults, name: str) -> _ExportTable:
-    table = results.table(name)
+def _table(saved: SavedResults, name: str) -> _ExportTable:
+    table = saved.table(name)
     if TABLES[name].in_parameters_units:
-        units = [results.study.parameters[each].unit for each in table["parameter"].to_pylist()]
+        units = [saved.study.parameters[each].unit for each in table["parameter"].to_pylist()]
         table = table.append_column("unit", pa.array(units, pa.string()))
     header = [_heading(field) for field in table.schema]
     return _ExportTable(name, header, len(table), (batch.columns for batch in _batches([table], len(header))))
 
 
-def _samples(results: SavedResults, *, with_lists: bool = True) -> _ExportTable:
-    count = results.manifest["counts"]["samples"]
-    return _rows(results, "samples", count, partial(results.row_tables, "samples"), with_lists=with_lists)
+def _samples(saved: SavedResults, *, with_lists: bool = True) -> _ExportTable:
+    count = saved.manifest["counts"]["samples"]
+    return _rows(saved, "samples", count, partial(saved.row_tables, "samples"), with_lists=with_lists)
 
 
 def _rows(
-    results: SavedResults,
+    saved: SavedResults,
     name: str,
     count: int,
     read: Callable[..., Iterator[Any]],
@@ -155,7 +155,7 @@ def _rows(
     fields = [field for field in next(read()).schema if with_lists or not pa.types.is_list(field.type)]
     entries = {
         column_name(model, name): range(output.width)
-        for model, outputs in layout_in(results.manifest).items()
+        for model, outputs in layout_in(saved.manifest).items()
         for name, output in outputs.items()
         if output.width is not None
     }
@@ -173,11 +173,11 @@ def _entry(column: Any, entry: int | None) -> Any:
     return pc.list_element(column, entry)
 
 
-def _remarks(results: SavedResults, omissions: list[str]) -> _ExportTable:
+def _doubts(saved: SavedResults, omissions: list[str]) -> _ExportTable:
     by_kind = {
         "left out": omissions,
-        "warning": results.manifest["warnings"],
-        "note": results.manifest["notes"],
+        "warning": saved.manifest["warnings"],
+        "note": saved.manifest["notes"],
     }
     kinds = pa.array([kind for kind, own in by_kind.items() for _ in own], pa.string())
     texts = pa.array([text for own in by_kind.values() for text in own], pa.string())
@@ -219,25 +219,25 @@ def _cell_text(text: str) -> str:
     return text[: _CHARACTERS // 2 - len(end)] + end
 
 
-def _write_workbook(results: SavedResults, path: Path) -> list[str]:
+def _write_workbook(saved: SavedResults, path: Path) -> list[str]:
     """Returns a sentence on each thing that did not fit."""
     advice = "export to .csv, or read the Parquet files"
     omissions = []
-    samples = _samples(results)
+    samples = _samples(saved)
     if len(samples.header) > _COLUMNS:
         found = f"they need {len(samples.header):,} columns and a sheet has {_COLUMNS:,}"
         omissions.append(f"the workbook leaves out the samples' list outputs: {found}; {advice}")
-        samples = _samples(results, with_lists=False)
+        samples = _samples(saved, with_lists=False)
     sheets = []
-    usual = [*(_table(results, name) for name in _USUAL_TABLES), samples]
-    for sheet in [*usual, *_further_tables(results)]:
+    usual = [*(_table(saved, name) for name in _USUAL_TABLES), samples]
+    for sheet in [*usual, *_further_tables(saved)]:
         if sheet.rows >= _ROWS or len(sheet.header) > _COLUMNS:
             found = f"it has {sheet.rows:,} rows of {len(sheet.header):,} columns"
             room = f"a sheet holds {_ROWS - 1:,} of {_COLUMNS:,}"
             omissions.append(f"the workbook leaves out the table {sheet.name}: {found}, and {room}; {advice}")
             sheet = _ExportTable(sheet.name, ["left out"], 1, [[pa.array(omissions[-1:])]])
         sheets.append(sheet)
-    sheets.insert(len(usual), _remarks(results, omissions))
+    sheets.insert(len(usual), _doubts(saved, omissions))
     with closing(_Workbook(path)) as workbook:
         for sheet in sheets:
             batches = (_with_texts(batch, _cell_text) for batch in sheet.batches)

@@ -68,7 +68,7 @@ def form(margin: Margin, dimensions: int, *, seed: int = 0) -> Estimate:
 
 
 def _doubts(search: Search) -> Iterator[Doubt]:
-    """Say what FORM's figure leaves out. Probing the curvature spends a few more runs."""
+    """Say what FORM's figure leaves out. Measuring the curvature spends a few more runs."""
     nearest, *others = search.points
     what = "probability" if search.sign > 0 else "probability of keeping within the limit"
     regions = sum(float(ndtr(-point.radius) / ndtr(-nearest.radius)) for point in others)

@@ -91,7 +91,7 @@ def _mixture(search: Search, size: int) -> list[_Component]:
     # Where the limit state wraps round the origin, much of the probability lies far from any design point.
     flanks = [
         passed
-        for passed in search.trail
+        for passed in search.waypoints
         if search.points
         and passed.radius < search.points[0].radius + 1
         and not any(point.covers(passed) for point in search.points)

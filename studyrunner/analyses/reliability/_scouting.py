@@ -49,7 +49,7 @@ def scout(search: Search, *, seed: int, scouts: int, budget: int) -> None:
     if search.sign < 0 or np.isnan(search.origin):
         return
     state = LimitState(search.state.margin, search.state.dimensions, budget)
-    own = replace(search, state=state, points=list(search.points), edges=[], trail=[])
+    own = replace(search, state=state, points=list(search.points), edges=[], waypoints=[])
     stream = RandomStream(seed + _STREAM)
     samples = _spread_samples(search, stream, scouts)
     leads = samples[own.margin(samples) < 0]

@@ -23,13 +23,13 @@ STEP = 0.01  # of the central differences, and the width to which a root is brac
 ANGLE = 0.005  # radians between the point and the normal there, at which the search has converged
 KINK_ANGLE = 0.1  # accepted where no turn brings the limit nearer
 ITERATIONS = 20  # turns in one descent; a smooth limit state takes a few
-RESTARTS = 5  # further descents, from probes that hint at other failure regions
+RESTARTS = 5  # further descents, from far points that hint at other failure regions
 
 # Two directions count as one if the cosine between them is above these.
 _SAME_REGION = 0.95  # 18°: descents that end this close have found the same design point
 _ROUGHLY_SAME = 0.8  # 37°: likewise, where one ended at a corner or a step
-_SAME_TRAIL = 0.97  # 14°: importance sampling needs no second centre this close
-_SAME_LEAD = 0.9  # 26°: a descent from one probe speaks for those this close
+_SAME_WAYPOINT = 0.97  # 14°: importance sampling needs no second centre this close
+_SAME_LEAD = 0.9  # 26°: a descent from one far point speaks for those this close
 
 # Following a ray.
 _RADII = np.arange(0.5, REACH + 0.25, 0.5)  # where it is first tried
@@ -44,11 +44,11 @@ _UNCONVERGED_HANDICAP = 0.02  # twice STEP: of two points that are as near, a co
 _SLOPE_SPAN = 0.1  # a design point's slope is checked this far to either side,
 _LEAST_SLOPE_SHARE = 0.3  # and is a step if less than this share of it is left
 
-# Probing for other regions.
-_PROBE_BEYOND = 3  # a region this much further out than the nearest has a few thousandths of its probability
-_SHORT_OF_PLANE = 0.1  # a probe must lie this far inside a tangent plane to be more than its curvature
-_LEAST_FALL = 1e-3  # of the margin, for a probe that faces away to be more than noise
-_RESTARTS_AWAY = 2  # such probes are weak leads, and get only the first restarts
+# Trying far points for other regions.
+_FAR_BEYOND = 3  # a region this much further out than the nearest has a few thousandths of its probability
+_SHORT_OF_PLANE = 0.1  # a far point must lie so much inside a tangent plane to be more than its curvature
+_LEAST_FALL = 1e-3  # of the margin, for a far point that faces away to be more than noise
+_RESTARTS_AWAY = 2  # such points are weak leads, and get only the first restarts
 
 Outcome = Literal["converged", "stalled", "failed runs", "out of reach", "flat"]
 
@@ -93,7 +93,7 @@ class Search:
     has_open_lead: bool = False  # the runs gave out while a scout was being followed
     points: list[Point] = field(default_factory=list)  # on the limit state, nearest first
     edges: list[Point] = field(default_factory=list)  # of regions where runs fail
-    trail: list[Point] = field(default_factory=list)  # points of the limit state passed on the way
+    waypoints: list[Point] = field(default_factory=list)  # points of the limit state passed on the way
     scouting_runs: int = 0
 
     def margin(self, points: Array) -> Array:
@@ -194,8 +194,8 @@ class Search:
             direction = here.direction
             radius = here.radius
             on_limit = here.outcome == "stalled"
-            if on_limit and all(old.direction @ direction < _SAME_TRAIL for old in self.trail):
-                self.trail.append(here)
+            if on_limit and all(old.direction @ direction < _SAME_WAYPOINT for old in self.waypoints):
+                self.waypoints.append(here)
             if any(old.outcome == "converged" and old.covers(here) for old in self.points):
                 return Point("stalled", direction)
             gradient = self.gradient(here.position, here.margin)
@@ -272,7 +272,7 @@ class Search:
         )
 
     def look_elsewhere(self) -> None:
-        """Probe all round, and search again from probes that the points found do not account for."""
+        """Try far points all round, and search again from those that no point found accounts for."""
         axes = np.eye(self.state.dimensions)
         # The Kronecker sequence of square roots spreads directions evenly, with no seed.
         steps = np.sqrt([n for n in range(2, 20 * len(axes) + 2) if _is_prime(n)][: len(axes)])
@@ -281,12 +281,12 @@ class Search:
         directions = np.unique(np.vstack([half, -half]), axis=0)
         radius = REACH
         if self.points:
-            radius = min(self.points[0].radius + _PROBE_BEYOND, REACH)
+            radius = min(self.points[0].radius + _FAR_BEYOND, REACH)
         values = self.margin(radius * directions)
         untried = np.ones(len(values), dtype=bool)
         for restart in range(RESTARTS + 1):
-            # A probe is a lead if it is beyond the limit or failed short of every tangent plane, or if it
-            # faces away from them all and its margin has fallen nonetheless.
+            # A far point is a lead if it is beyond the limit or failed short of every tangent plane, or if
+            # it faces away from them all and its margin has fallen nonetheless.
             leads = ~(values >= 0)
             away = values < self.origin * (1 - _LEAST_FALL)
             for point in self.points + self.edges:

@@ -47,11 +47,11 @@ _MOST_BARS = 10
 _FEWEST_FOR_A_MEAN = 8  # samples
 
 _MOST_FITS = 12
-_MOST_RUNS = 1000
+_MOST_HELD_OUT = 1000
 
-_MOST_PARAMETERS = 3
-_MOST_ROWS = 4
-_FAMILY = 5  # curves
+_MOST_SWEPT = 3
+_MOST_SWEEP_ROWS = 4
+_CURVES_IN_A_FAMILY = 5
 
 
 def distributions(data: ReportData) -> Figure | None:
@@ -279,7 +279,7 @@ def held_out_runs(data: ReportData) -> Figure | None:
         base = data.base_unit(model, name)
         unit = data.units.unit(base)
         real, held_out = (
-            data.units.value(each[:_MOST_RUNS, entry], base) for each in (own.real, own.held_out)
+            data.units.value(each[:_MOST_HELD_OUT, entry], base) for each in (own.real, own.held_out)
         )
         ends = [real.min(), real.max()]
         axes.plot(ends, ends, color=GREY, linewidth=0.8)
@@ -317,8 +317,8 @@ def sweep(data: ReportData) -> Figure | None:
     if not data.swept or not data.topics or study.sweep.count < 2:
         return None
     values = study.sweep.at(np.arange(study.sweep.count))
-    names = [name for name in data.swept if np.ptp(values[name])][:_MOST_PARAMETERS]
-    rows = list(_rows(data))[:_MOST_ROWS]
+    names = [name for name in data.swept if np.ptp(values[name])][:_MOST_SWEPT]
+    rows = list(_rows(data))[:_MOST_SWEEP_ROWS]
     if not names:
         return None
     looks = model_styles(data, (model for topic, _ in rows for model in topic.drawn))
@@ -375,7 +375,7 @@ def _curves(
     others = [other for other in data.swept if other != name and data.study.sweep.crossed]
     if _is_family(data):
         levels = np.unique(values[others[0]])
-        picked = levels[np.unique(np.linspace(0, len(levels) - 1, _FAMILY).round().astype(int))]
+        picked = levels[np.unique(np.linspace(0, len(levels) - 1, _CURVES_IN_A_FAMILY).round().astype(int))]
         for number, level in enumerate(picked):
             label = f"{shortened(others[0], 20).lstrip('_')} = {data.parameter_text(others[0], level, 4)}"
             yield _Curve(topic.models[0], ordered(values[others[0]] == level), line_style(number), label)
