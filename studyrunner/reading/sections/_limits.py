@@ -17,7 +17,7 @@ from studyrunner.models import Bound, Limit, Model, Varying, default_limit_name
 from studyrunner.reading.sections._section import FIXED, Draft, Schema, list_schema, object_schema
 from studyrunner.reading.values import Reader, Refused, required, unless_refused
 from studyrunner.spec import AXIS_UNITS
-from studyrunner.spec.quantities import parse_unit
+from studyrunner.spec.quantities import NONE, Kind, Presumed
 
 _PART_KEYS = ("output", "max", "min", "at", "between")
 _OWN_KEYS = ("model", "name", "target")
@@ -40,7 +40,11 @@ class _TypedPart:
     path: KeyPath
     output: str
     side: str
-    has_unit: bool
+    dimension: Kind
+
+    @property
+    def has_unit(self) -> bool:
+        return isinstance(self.dimension, tuple)
 
 
 def read_limits(draft: Draft) -> None:
@@ -107,7 +111,7 @@ def _typed_part(reader: Reader, item: Any, path: KeyPath, keys: tuple[str, ...])
     quantity = reader.fixed(given[sides[0]], (*path, sides[0]))
     if quantity is None or output is None:
         return None
-    return _TypedPart(given, path, output, sides[0], has_unit=isinstance(quantity.dimension, tuple))
+    return _TypedPart(given, path, output, sides[0], quantity.dimension)
 
 
 def _target(reader: Reader, raw: Any, path: KeyPath) -> float:
@@ -194,19 +198,13 @@ def _models_giving(draft: Draft, models: list[Model], part: _TypedPart, *, is_na
 def _bound(reader: Reader, model: Model, part: _TypedPart) -> Bound:
     entries = _read_entries(reader, model, part.output, part.given, part.path)
     path = (*part.path, part.side)
-    unit = ""
-    if part.has_unit:
-        unit = (_units(model) or {})[part.output]
-    try:
-        parse_unit(unit)
-    except ValueError as error:
-        raise reader.refuse(path, f"cannot convert to the unit of {model.name}'s output: {error}") from None
+    unit = (_units(model) or {}).get(part.output)
     threshold = required(reader.constant(part.given[part.side], path, unit))
     if "between" in part.given and threshold < 0:
         raise reader.refuse(
             path, "`between` gives the size of a difference, which is never negative; drop the sign"
         )
-    if not part.has_unit:
+    if part.dimension in ("bare", "unknown", Presumed(NONE)):
         _doubt_bare_number(reader, model, part.output, threshold, path)
     place = reader.document.fault((*part.path, "output"), "")
     return Bound(part.output, part.side, threshold, place, *entries)

@@ -1,7 +1,7 @@
 """The `observations` section, and `updating`, which says how many particles follow them."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -46,6 +46,7 @@ UPDATING = Record(
 _PATH = ("observations",)
 _MOST_READINGS = 1000
 _MOST_GIVENS = 64
+_BEYOND_CHANCE = 4  # different values, which two series do not share by accident
 _MANY_READINGS = 30  # of one output, which are then too close together to be independent without a word
 
 
@@ -69,6 +70,7 @@ def read_observations(draft: Draft) -> None:
     with suppress(Refused):
         observations = Observations(tuple(_with_operators(draft, series)))
         _warn_of_independence(reader, series)
+        _warn_of_repeats(draft, series)
         draft.parts["observations"] = _with_own_parameters(draft, observations)
         _require_uncertainty(draft, draft.parts["observations"])
 
@@ -216,15 +218,37 @@ def _warn_of_independence(reader: Reader, all_series: list[Series]) -> None:
             warnings.append(
                 _fault(group[0], message).as_doubt("independent_readings", output=group[0].output)
             )
-    seen: dict[tuple[bytes, bytes], Series] = {}
+
+
+def _warn_of_repeats(draft: Draft, all_series: list[Series]) -> None:
+    models = {model.name: model.real_model for model in draft.parts["models"]}
+    seen: dict[tuple[bytes, bytes], list[Series]] = defaultdict(list)
     for series in all_series:
-        earlier = seen.setdefault((series.places.tobytes(), series.values.tobytes()), series)
-        if earlier is not series:
+        equal = seen[series.places.tobytes(), series.values.tobytes()]
+        if earlier := next((each for each in equal if _are_of_one_thing(each, series, models)), None):
             message = (
                 f"these readings repeat those of {earlier.place.field}, and so count twice; to compare "
                 "models on the same readings, give them once, with `model: [one, other]`"
             )
-            warnings.append(_fault(series, message).as_doubt("repeated_readings", output=series.output))
+            doubt = _fault(series, message).as_doubt("repeated_readings", output=series.output)
+            draft.reader.document.warnings.append(doubt)
+        equal.append(series)
+
+
+def _are_of_one_thing(one: Series, other: Series, models: Mapping[str, Model]) -> bool:
+    """Whether equal readings are more than chance: two things may well both have settled 14 mm."""
+    if len(np.unique(one.values)) >= _BEYOND_CHANCE:
+        return True
+    if one.output != other.output:
+        return False
+    if one.models == other.models:
+        return True
+    # Rivals are different calculations that agree on all the inputs that they share.
+    first, second = models[one.models[0]], models[other.models[0]]
+    shared = first.inputs.keys() & second.inputs.keys()
+    return first.program() != second.program() and all(
+        first.inputs[key] == second.inputs[key] for key in shared
+    )
 
 
 def _with_own_parameters(draft: Draft, observations: Observations) -> Observations:

@@ -17,7 +17,7 @@ from studyrunner._words import share, shown
 from studyrunner.models import PLAN, POSITION, TIME, Observable
 from studyrunner.reading.values import Refused, TableFile, ValueReader, chosen_rows, required
 from studyrunner.spec import AXIS_UNITS, Series
-from studyrunner.spec.quantities import Expression, kind_of, parse_unit, tidy
+from studyrunner.spec.quantities import Expression, Kind, kind_of, parse_unit, tidy
 
 _ONLY_WITH_DATA = ("sheet", "where", "unit", "at_unit", "until")
 _NEGLIGIBLE = 1e-6  # share of a std's distribution below 0
@@ -128,22 +128,14 @@ class ReadingsEntry:
             )
         return self._date(self.raw["origin"], "origin")
 
-    def _to_output(self, dimension: Any, key: str) -> float:
+    def _to_output(self, dimension: Kind, key: str) -> float:
         """The factor from base units to the output's. A number without a unit is in the output's already."""
-        if not isinstance(dimension, tuple):
-            return 1.0
         unit = self.observable.unit
-        if unit is None:
+        if unit is None and isinstance(dimension, tuple):
             message = f"this has a unit, and '{self.models[0]}' does not declare its outputs' units"
             advice = f"add `outputs: {{{self.output}: mm}}`, with the right unit, to that model"
             raise self._refuse(key, f"{message}; {advice}")
-        try:
-            factor = parse_unit(unit).factor
-        except ValueError as error:
-            raise self._refuse(key, f"cannot convert to the output's unit: {error}") from None
-        if not self.reader.fits(dimension, unit, (*self.path, key)):
-            raise Refused
-        return 1 / factor
+        return 1 / required(self.reader.scale(dimension, unit, (*self.path, key)))
 
     def _std(self) -> float | Expression:
         raw = self.raw["std"]

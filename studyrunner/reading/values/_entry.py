@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -13,13 +13,14 @@ from studyrunner.reading.tables import VOID
 from studyrunner.reading.values._reader import Reader, Refused, chosen_rows, required
 from studyrunner.reading.values._table_file import TableFile
 from studyrunner.spec.quantities import (
-    Dimension,
+    Kind,
     Quantity,
     base_unit,
     fluctuation,
     kind_of,
     parse_unit,
     soundings,
+    surest,
 )
 
 _FEW_TESTS = 20
@@ -78,10 +79,9 @@ class Entry:
         self.doubt_bare_numbers()
         return found
 
-    def dimension(self) -> Dimension | Literal["unknown"]:
-        return next(
-            (q.dimension for q in self.quantities.values() if isinstance(q.dimension, tuple)), "unknown"
-        )
+    def dimension(self) -> Kind:
+        """A parameter is never bare: its name may stand for a pressure."""
+        return surest(["unknown", *(quantity.dimension for quantity in self.quantities.values())])
 
     def typed_unit(self) -> str | None:
         return next((each.typed_unit for each in self.quantities.values() if each.typed_unit), None)

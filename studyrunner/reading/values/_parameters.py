@@ -191,7 +191,6 @@ class Parameters:
                     code="column_replaces_parameter",
                 )
             self.paths.setdefault(name, ("sampling", "file"))
-            assert unit.dimension != "bare"
             self._quantities[name] = self._add(
                 name, Variation(values, unit.dimension, unit.typed_unit, "from the table")
             )

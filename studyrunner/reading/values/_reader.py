@@ -4,6 +4,7 @@ import math
 import unicodedata
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,9 +19,11 @@ from studyrunner.reading.values._document import Document, Files, UnreadableFile
 from studyrunner.reading.values._slips import key_meant, ratio_meant, spread_meant
 from studyrunner.reading.values._table_file import TableFile
 from studyrunner.spec.quantities import (
-    Dimension,
+    NONE,
     Expression,
     ExpressionError,
+    Kind,
+    Presumed,
     Quantity,
     base_unit,
     kind_of,
@@ -165,7 +168,7 @@ class Reader:
             self.error(path, f"found {shown(raw)}; give a number, a number with a unit, or a parameter")
             return None
         try:
-            quantity = parse(raw, self.names, self.look_up)
+            quantity = parse(raw, self.names, self.look_up, partial(self.warn, path, code="bare_number"))
         except ExpressionError as error:
             if meant := ratio_meant(raw, path) or spread_meant(raw, is_read=False):
                 self.error(path, f"cannot read '{raw[:60]}'; {meant}")
@@ -195,7 +198,7 @@ class Reader:
             return None
         return quantity
 
-    def fits(self, dimension: Dimension | str, unit: str, path: KeyPath) -> bool:
+    def fits(self, dimension: Kind, unit: str, path: KeyPath) -> bool:
         """Whether a value of this dimension may stand where `unit` is needed."""
         needed = parse_unit(unit).dimension
         if isinstance(dimension, tuple) and dimension != needed:
@@ -204,15 +207,48 @@ class Reader:
             return False
         return True
 
-    def constant(self, raw: Any, path: KeyPath, unit: str) -> float | None:
-        """A fixed number in `unit`, which a bare number is taken to have."""
+    def constant(self, raw: Any, path: KeyPath, unit: str | None) -> float | None:
+        """A fixed number in `unit`, which a bare number is taken to have. It is as for `scale`."""
         quantity = self.fixed(raw, path)
-        if not quantity or not self.fits(quantity.dimension, unit, path):
+        scale = quantity and self.scale(quantity.dimension, unit, path)
+        if not quantity or not scale:
             return None
         assert isinstance(quantity.value, float)
-        if isinstance(quantity.dimension, tuple):
-            return tidy(quantity.value / parse_unit(unit).factor)
+        if isinstance(quantity.dimension, tuple) or scale != 1:
+            return tidy(quantity.value / scale)
         return quantity.value
+
+    def scale(self, dimension: Kind, unit: str | None, path: KeyPath) -> float | None:
+        """What a quantity is divided by to be in `unit`. One that has no unit in it is in that already.
+
+        `unit` may be that of a user's output, which is None if it is not declared, or may be none of ours.
+        """
+        if isinstance(dimension, str) or (
+            isinstance(dimension, Presumed) and self.document.rules.edition < 3
+        ):
+            return 1.0
+        try:
+            wanted = None if unit is None else parse_unit(unit)
+        except ValueError as error:
+            if isinstance(dimension, tuple):
+                self.error(path, f"cannot convert to the output's unit: {error}")
+                return None
+            wanted = None
+        if isinstance(dimension, tuple):
+            assert unit is not None and wanted is not None  # The caller knows what to advise.
+            return wanted.factor if self.fits(dimension, unit, path) else None
+        if wanted and wanted.dimension == dimension.dimension:
+            return wanted.factor
+        if dimension.dimension == NONE:  # The parameter is what has the dimension, as in allowed * 80 %.
+            return 1.0
+        if wanted is None:
+            message = f"this is taken in {base_unit(dimension.dimension)}, as its output's unit is not known"
+            self.warn(path, f"{message}; declare that under the model's `outputs`", code="unit_presumed")
+            return 1.0
+        if wanted.factor != 1:
+            message = f"a parameter in this has no unit, so it is taken in base units, and not in {unit}"
+            self.warn(path, f"{message}; give it a unit", code="unit_presumed")
+        return wanted.factor
 
     def possible(self, value: float, field: Number, path: KeyPath) -> bool:
         """Whether a value may be kept, given the range that its declaration allows."""

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from studyrunner.spec.quantities import (
     BY_MOMENTS,
     Choice,
     Continuous,
-    Dimension,
     Distribution,
+    Kind,
     beta,
     loguniform,
     tidy,
@@ -38,7 +38,7 @@ _FAMILY = Word("The distribution's family", options=tuple(DISTRIBUTION_KEYS))
 @dataclass(frozen=True)
 class Variation:
     source: Distribution | Array  # an array for a sweep
-    dimension: Dimension | Literal["unknown"]
+    dimension: Kind
     typed_unit: str | None
     typed: str
     data: tuple[float, ...] = ()

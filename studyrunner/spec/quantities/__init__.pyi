@@ -8,7 +8,7 @@ from ._distributions import (
     triangular,
     uniform,
 )
-from ._expressions import Expression, ExpressionError, Quantity, comma_advice, parse
+from ._expressions import Expression, ExpressionError, Kind, Presumed, Quantity, comma_advice, parse, surest
 from ._fluctuation import FEWEST_SCALES, Fluctuation, fluctuation, soundings
 from ._units import ANGLE, NONE, PRESSURE, Dimension, Unit, base_unit, kind_of, parse_unit, tidy
 
@@ -25,6 +25,8 @@ __all__ = [
     "Expression",
     "ExpressionError",
     "Fluctuation",
+    "Kind",
+    "Presumed",
     "Quantity",
     "Unit",
     "base_unit",
@@ -36,6 +38,7 @@ __all__ = [
     "parse",
     "parse_unit",
     "soundings",
+    "surest",
     "tidy",
     "triangular",
     "uniform",

@@ -19,6 +19,7 @@ from studyrunner.spec.quantities._units import (
     UNITS,
     YIELDING_UNITS,
     Dimension,
+    base_unit,
     kind_of,
     parse_unit,
     product,
@@ -66,28 +67,45 @@ class Expression(Varying):
 
 
 @dataclass(frozen=True)
-class Quantity:
-    """A value in base units.
+class Presumed:
+    """The dimension of what has a unit in it, and also a parameter without one, if that is a pure number.
 
-    Its dimension is "bare" for a plain number, which is a pure number in a product and fits anywhere else,
-    and "unknown" where it comes from a parameter that was given without a unit.
+    The parameter may as well be a pressure, so this fits anywhere. Either way the value is in base units.
     """
 
+    dimension: Dimension
+
+
+# A plain number is "bare": a pure number in a product, which fits anywhere else. "unknown" is what comes
+# from parameters that were given without a unit, and has no unit in it.
+Kind = Dimension | Presumed | Literal["bare", "unknown"]
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A value in base units. `units` are all those that were typed for it, or for its parameters."""
+
     value: float | Expression
-    dimension: Dimension | Literal["bare", "unknown"] = "bare"
+    dimension: Kind = "bare"
     typed_unit: str | None = None
     parameter: str | None = None  # set where it is that parameter and nothing more
+    units: frozenset[str] = frozenset()
 
 
 class ExpressionError(ValueError):
     """Its message is for the user; it is empty where the cause has been reported already."""
 
 
-def parse(text: str, names: Collection[str], look_up: Callable[[str], Quantity]) -> Quantity:
-    """Read a number with a unit, or arithmetic on the parameters in `names`. Raises ExpressionError."""
+def parse(
+    text: str, names: Collection[str], look_up: Callable[[str], Quantity], warn: Callable[[str], None]
+) -> Quantity:
+    """Read a number with a unit, or arithmetic on the parameters in `names`. Raises ExpressionError.
+
+    `warn` is told of a number without a unit that is added to one in another unit than the base.
+    """
     if len(text) > _caps.EXPRESSION_CHARACTERS:
         raise ExpressionError(f"over {_caps.EXPRESSION_CHARACTERS} characters; split it into parameters")
-    parser = _Parser(unicodedata.normalize("NFC", text).translate(_SIGNS), names, look_up)
+    parser = _Parser(unicodedata.normalize("NFC", text).translate(_SIGNS), names, look_up, warn)
     quantity = parser.sum()
     if parser.rest:
         raise parser.unexpected()
@@ -117,11 +135,18 @@ def _evaluate(tree: Any, values: Values) -> Any:
 
 
 class _Parser:
-    def __init__(self, text: str, names: Collection[str], look_up: Callable[[str], Quantity]) -> None:
+    def __init__(
+        self,
+        text: str,
+        names: Collection[str],
+        look_up: Callable[[str], Quantity],
+        warn: Callable[[str], None],
+    ) -> None:
         self.text = text
         self.rest = text.strip()
         self.names = names
         self.look_up = look_up
+        self.warn = warn
         self.operands = 0
 
     def take(self, *symbols: str) -> str | None:
@@ -142,8 +167,18 @@ class _Parser:
     def sum(self) -> Quantity:
         left = self.product()
         while symbol := self.take("+", "-"):
-            left = _apply(symbol, left, self.product())
+            left = self.joined(symbol, left, self.product())
         return left
+
+    def joined(self, operation: str, left: Quantity, right: Quantity) -> Quantity:
+        """A sum, or the larger or smaller of two."""
+        for bare, other in ((left, right), (right, left)):
+            unit = _scaled_unit(other)
+            if unit and bare.dimension in ("bare", "unknown") and bare.value != 0:
+                what = bare.parameter or (f"{bare.value:g}" if isinstance(bare.value, float) else "a term")
+                base = base_unit(parse_unit(unit).dimension)
+                self.warn(f"{what} has no unit, so it is read as {base}, not {unit}; give it a unit")
+        return _apply(operation, left, right)
 
     def product(self) -> Quantity:
         left = self.signed()
@@ -181,12 +216,12 @@ class _Parser:
             return self.look_up(name[0])
         if name[0] not in _FUNCTIONS:
             raise ExpressionError(f"'{name[0]}' is not a known function; {suggestion(name[0], _FUNCTIONS)}")
-        operands = [self.sum()]
-        if name[0] in ("min", "max"):
-            if not self.take(","):
-                raise ExpressionError(f"{name[0]} takes two values: {name[0]}(a, b)")
-            operands.append(self.sum())
-        return self.closed(_apply(name[0], *operands))
+        first = self.sum()
+        if name[0] not in ("min", "max"):
+            return self.closed(_apply(name[0], first))
+        if not self.take(","):
+            raise ExpressionError(f"{name[0]} takes two values: {name[0]}(a, b)")
+        return self.closed(self.joined(name[0], first, self.sum()))
 
     def power_of_ten(self) -> Quantity | None:
         """A number such as 5*10^-8 m2/s, whose unit would otherwise belong to the exponent."""
@@ -239,36 +274,74 @@ def _finite(value: float) -> float:
     return value
 
 
+def _units_of(quantity: Quantity) -> frozenset[str]:
+    return quantity.units.union([quantity.typed_unit] if quantity.typed_unit else [])
+
+
+def _scaled_unit(quantity: Quantity) -> str | None:
+    """The unit that a reader would take a quantity to be in, if that is not the base unit."""
+    dimension = _presumed(quantity.dimension)
+    own = [unit for unit in sorted(_units_of(quantity)) if parse_unit(unit).dimension == dimension]
+    if dimension == NONE or not own or any(parse_unit(unit).factor == 1 for unit in own):
+        return None
+    return own[0]
+
+
 def _apply(operation: str, *operands: Quantity) -> Quantity:
-    dimension = _dimension(operation, operands[0], operands[-1])
+    kind = _kind(operation, operands[0].dimension, operands[-1])
     varying = [each.value for each in operands if isinstance(each.value, Expression)]
     trees = (each.value.tree if isinstance(each.value, Expression) else each.value for each in operands)
     expression = Expression((operation, *trees), frozenset().union(*(each.reads for each in varying)))
-    return Quantity(expression if varying else _finite(float(expression({}))), dimension)
+    units = frozenset().union(*map(_units_of, operands))
+    return Quantity(expression if varying else _finite(float(expression({}))), kind, units=units)
 
 
-def _dimension(operation: str, left: Quantity, right: Quantity) -> Dimension | Literal["bare", "unknown"]:
-    a, b = left.dimension, right.dimension
+def _presumed(kind: Kind) -> Dimension | None:
+    """The dimension, if parameters without a unit are pure numbers. It is None where no unit went in."""
+    if isinstance(kind, Presumed):
+        return kind.dimension
+    return kind if isinstance(kind, tuple) else None
+
+
+def _kind(operation: str, a: Kind, right: Quantity) -> Kind:
+    """What an operation gives. For a function of one value, `a` is the kind of `right`."""
+    b = right.dimension
     if operation in ("+", "-", "min", "max", "abs"):
         if isinstance(a, tuple) and isinstance(b, tuple) and a != b:
             raise ExpressionError(f"'{operation}' joins {kind_of(a)} and {kind_of(b)}; check the units")
-        return a if isinstance(a, tuple) or b == "bare" else b
+        return surest([a, b])
     if operation in ("*", "/"):
-        if "unknown" in (a, b):
-            return "unknown"
-        if a == b == "bare":
-            return "bare"
-        sign = 1 if operation == "*" else -1
-        return product(a if isinstance(a, tuple) else NONE, b if isinstance(b, tuple) else NONE, sign)
+        return _product(a, b, 1 if operation == "*" else -1)
     if operation == "sqrt":
-        return product(NONE, a, 0.5) if isinstance(a, tuple) else a
+        return _product("bare", a, 0.5)
     needed = ANGLE if operation in ("sin", "cos", "tan") else NONE
     if isinstance(b, tuple) and b != needed:
         raise ExpressionError(f"'{operation}' needs {kind_of(needed)}, but is given {kind_of(b)}")
     if operation != "^":
         return "bare"
-    if isinstance(right.value, Expression):
-        return "unknown"
+    if isinstance(right.value, Expression):  # Only a pure number has a dimension that the power leaves alone.
+        return _product("unknown", a, 1)
     if abs(right.value) > _caps.POWER:
         raise ExpressionError(f"the power {right.value:g} is beyond ±{_caps.POWER}; check the expression")
-    return product(NONE, a, right.value) if isinstance(a, tuple) else a
+    return _product("bare", a, right.value)
+
+
+def surest(kinds: Collection[Kind]) -> Kind:
+    """The kind of values that are all of one kind, by the one that tells most."""
+    dimensions = [kind for kind in kinds if isinstance(kind, tuple)]
+    presumed = [kind for kind in kinds if isinstance(kind, Presumed)]
+    if dimensions:
+        return dimensions[0]
+    if presumed:
+        return max(presumed, key=lambda kind: kind.dimension != NONE)
+    return "unknown" if "unknown" in kinds else "bare"
+
+
+def _product(a: Kind, b: Kind, power: float) -> Kind:
+    """The kind of a·b^power."""
+    if _presumed(a) is None and _presumed(b) is None:
+        return surest([a, b])
+    dimension = product(_presumed(a) or NONE, _presumed(b) or NONE, power)
+    if all(isinstance(kind, tuple) or kind == "bare" for kind in (a, b)):
+        return dimension
+    return Presumed(dimension)
