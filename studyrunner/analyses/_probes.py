@@ -4,7 +4,7 @@ One is that equal inputs give equal outputs. The other is that the samples reach
 which holds the output's variance. Neither can be told from the samples themselves.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -80,7 +80,8 @@ def probe_keys(plan: RunPlan, case: int, outputs: Outputs, repeated: int) -> tup
     both = {"model": model_key(plan.study, plan.model, case), "outputs": plan.model.leading_outputs(outputs)}
     sampling = plan.study.sampling
     design = [sampling.design, None if sampling.design in EXTENDABLE_DESIGNS else sampling.n]
-    return key_of(**both, design=design, repeats=repeated), key_of(**both, tails=True)
+    tails = "of the trend" if plan.model.surrogate else True
+    return key_of(**both, design=design, repeats=repeated), key_of(**both, tails=tails)
 
 
 def probe_doubts(
@@ -102,7 +103,8 @@ def probe_doubts(
 
 def _evaluate(runs: RunStore, model_case: ModelCase, is_repeat: bool, values: Values) -> Runs:
     wanted = model_case.leading_outputs
-    return runs.at(model_case.plan.model, values, wanted, purpose="probe", is_repeat=is_repeat).result()
+    model = model_case.plan.model if is_repeat else model_case.plan.model.for_far_values
+    return runs.at(model, values, wanted, purpose="probe", is_repeat=is_repeat).result()
 
 
 def _for_all_cases(by_case: dict[int, Doubt], cases: int) -> Doubt:
@@ -215,16 +217,33 @@ def _long_tail(model_case: ModelCase, tails: dict[str, Array]) -> list[Doubt]:
     if not name:
         return []
     where = "where several parameters are extreme together"
+    suspects = space.names
     if ray < space.dimensions:
+        suspects = [space.name_of(ray)]
         where = f"at extreme values of {space.name_of(ray)}"
+    ratio = np.sqrt(1 + total)
+    size = f"about {ratio:.2g}" if ratio < 100 else "100"
     message = (
         f"much of the variance of {name} lies in a tail that {statistics.count:,} samples do not reach, "
-        f"{where}. Runs out there put its standard deviation at about {np.sqrt(1 + total):.2g} times the "
+        f"{where}. Runs out there put its standard deviation at {size} times the "
         "samples', or more, so that and the shares of the variance may lie far outside their intervals. "
-        "Quantiles and probabilities hold. Give a `min` or `max` that is physically possible, make a divisor "
-        "lognormal, or rank by `pawn`"
+        f"Quantiles and probabilities hold. {_tail_advice(model_case.plan, suspects)}"
     )
     return [model_case.doubt("heavy_tail", message, output=name)]
+
+
+def _tail_advice(plan: RunPlan, suspects: Sequence[str]) -> str:
+    """It leaves out what the study has done already."""
+    study = plan.study
+    steps = ["Give a `min` or `max` that is physically possible"]
+    distributions = [study.uncertain[name] for name in suspects if name in study.uncertain]
+    if any(each.family != "lognormal" for each in distributions):
+        steps.append("make a divisor lognormal")
+    if "pawn" not in study.sensitivity.methods:
+        steps.append("rank by `pawn`")
+    if len(steps) > 1:
+        steps[-1] = f"or {steps[-1]}"
+    return ", ".join(steps)
 
 
 def _variance_beyond(standardised: Array, reach: float) -> Array:

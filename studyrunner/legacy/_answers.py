@@ -47,9 +47,12 @@ def take_over(saved: SavedRows, kept: KeptRuns, answers: Answers) -> None:
     fits = {each: fit for each in trainings_of(saved.study) if (fit := _fit(saved.folder, each))}
     answers.adopt((each.key, answer) for each, answer in fits.items())
     study = with_fits(saved.study, {each: Fit.restored(answer["fit"]) for each, answer in fits.items()})
+    # Such an answer kept neither its runs nor why they failed, which may have been for another `timeout`.
+    timeouts = {model.real_model.timeout for model in study.models} - {None}
+    is_in_doubt = not timeouts <= {model.real_model.timeout for model in kept.study.models}
     if len(saved.layout) == len(study.models):
         for found in (_probes, _estimates, _updates):
-            answers.adopt(found(saved, study))
+            answers.adopt(each for each in found(saved, study) if not (is_in_doubt and each[1].get("failed")))
 
 
 def remove_leftovers(folder: Folder) -> None:
@@ -159,7 +162,7 @@ def _probes(saved: SavedRows, study: Study) -> Found:
             of_repeats, of_tails = probe_keys(plan, case, saved.layout[name], repeated)
             if probes["repeats"]:
                 yield of_repeats, {"outputs": probes["repeats"], "runs": repeated}
-            if probes["tails"]:
+            if probes["tails"] and not plan.model.surrogate:  # Those were of the whole fit.
                 yield of_tails, {"outputs": probes["tails"], "runs": probes["runs"] - repeated}
 
 

@@ -242,6 +242,16 @@ class Model(ABC):
         return self
 
     @property
+    def for_far_values(self) -> "Model":
+        """What to ask far out in the parameters' tails, where a fit is good for its trend alone."""
+        return self
+
+    @property
+    def timeout(self) -> float | None:
+        """The seconds that one call may take."""
+        return None
+
+    @property
     def keep_failed(self) -> int:
         """How many of its failed runs have their files kept."""
         return 0

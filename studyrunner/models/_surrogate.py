@@ -21,6 +21,7 @@ from studyrunner.models._runs import Outputs, Runs
 CHAOS = "chaos"
 GAUSSIAN_PROCESS = "gaussian_process"
 _LEEWAY = 0.1  # of the real runs' range; so far beyond either end is not yet extrapolation
+_EXACT = 1e-9  # of the standard deviation; so small an error is rounding
 _ROWS_AT_ONCE = 1024  # so that the terms stay in the processor's cache
 
 FEWEST_RUNS = 12  # that cross-validation can say anything of
@@ -134,6 +135,18 @@ class OutputFit:
         by_entry = {entry: each.kind for each in self.expansions for entry in each.entries.tolist()}
         return [by_entry[entry] for entry in sorted(by_entry)]
 
+    def trend(self) -> Self:
+        """The fit without the terms that run wild beyond the real runs, unless it is exact."""
+        if (self.error <= _EXACT * self.real.std(axis=0)).all():
+            return self
+        expansions = []
+        for each in self.expansions:
+            if each.family == CHAOS:  # A Gaussian process returns to its mean.
+                is_straight = each.basis.sum(axis=1) <= 1
+                each = replace(each, basis=each.basis[is_straight], weights=each.weights[is_straight])
+            expansions.append(each)
+        return replace(self, expansions=expansions)
+
     def shaped(self, table: Array) -> Array:
         """A table of shape (rows, entries) in the shape that the output has in `Runs`."""
         return table if self.width else table[:, 0]
@@ -224,6 +237,12 @@ class SurrogateModel(Model):
     @property
     def surrogate(self) -> Self:
         return self
+
+    @property
+    def for_far_values(self) -> Self:
+        assert self.fit is not None
+        outputs = {name: each.trend() for name, each in self.fit.outputs.items()}
+        return replace(self, fit=replace(self.fit, outputs=outputs))
 
     def coordinates(self, values: Values, size: int) -> Array:
         """Its `arguments`, which are the axes of the fit, as one array of shape (axes, size)."""

@@ -82,11 +82,6 @@ class UserModel(Model):
         fitted.fail(len(fitted.outputs) < len(declared), OTHER_OUTPUTS)
         return fitted
 
-    @property
-    @abstractmethod
-    def timeout(self) -> float | None:
-        """The seconds that one call may take."""
-
     def with_factor(self, bare: Runs, values: Values) -> Runs:
         if "model_factor" not in self.inputs:
             return bare

@@ -10,6 +10,7 @@ from solvers.core import Array, Mask
 from studyrunner._faults import Doubt
 from studyrunner._words import counted, listed, share
 from studyrunner.analyses.surrogates._fitting import fit_model
+from studyrunner.analyses.surrogates._gaps import Gaps, gaps_of
 from studyrunner.estimators import exceedance
 from studyrunner.models import Bound, Fit, Limit, Model, Outputs, Runs, SurrogateModel, Values
 from studyrunner.spec import Series, Study
@@ -86,6 +87,19 @@ class FitError:
     def is_outside(self) -> Mask:
         return np.asarray(np.any([np.zeros(self._size, dtype=bool), *self.outside.values()], axis=0))
 
+    @cached_property
+    def gaps(self) -> Gaps:
+        """Only a table has any: a model's own runs are spread as the samples are."""
+        table = self.model.table
+        if table is None:
+            return Gaps({name: np.zeros_like(own.error) for name, own in self.fit.outputs.items()})
+        samples = self.model.coordinates(self._values, self._size)
+        return gaps_of(self.fit, table.inputs[:, table.runs.ok], samples)
+
+    def overall(self, output: str) -> Array:
+        """Each entry's root mean square error, with what the real runs cannot show."""
+        return np.hypot(self.fit.outputs[output].error, self.gaps.errors[output])
+
     @property
     def is_unsupported(self) -> bool:
         return self.failed_share + float(self.is_outside.mean()) > MOST_UNSUPPORTED
@@ -93,12 +107,12 @@ class FitError:
     def is_poor(self, output: str) -> Mask:
         """For each entry, whether the fit gives no figures."""
         own = self.fit.outputs[output]
-        return np.asarray(~(own.error**2 <= POOR * own.real.var(axis=0)) | self.is_unsupported)
+        return np.asarray(~(self.overall(output) ** 2 <= POOR * own.real.var(axis=0)) | self.is_unsupported)
 
     def near(self, output: str, levels: Array) -> Array:
         """Each entry's possible error where the fit gives this level."""
         own = self.fit.outputs[output]
-        return _ALLOWANCE * _local_error(own.real, own.held_out, levels)
+        return _ALLOWANCE * np.hypot(_local_error(own.real, own.held_out, levels), self.gaps.errors[output])
 
     def typical(self, output: str, means: Array) -> Array:
         """Each entry's root mean square error among these samples, which have these means."""
@@ -106,9 +120,9 @@ class FitError:
         if self.is_as_trained:
             return own.error
         with np.errstate(all="ignore"):
-            overall = np.sqrt(np.mean((own.real - own.held_out) ** 2, axis=0))
+            held_out = np.sqrt(np.mean((own.real - own.held_out) ** 2, axis=0))
             local = _local_error(own.real, own.held_out, means, len(own.real) // 3)
-            return np.asarray(local * np.fmax(own.error / overall, 1))
+            return np.asarray(np.hypot(local * np.fmax(own.error / held_out, 1), self.gaps.errors[output]))
 
     def of_mean(self, output: str, means: Array) -> Array:
         own = self.fit.outputs[output]
@@ -120,8 +134,15 @@ class FitError:
     def margins(self, limit: Limit) -> tuple[Array, Array]:
         """Each part's margin in the samples, (parts, rows), and its possible error near 0, (parts, 1)."""
         held_out = {name: each.shaped(each.held_out) for name, each in self.fit.outputs.items()}
-        errors = [[_threshold_error(part, self.fit.real, held_out)] for part in limit.parts]
+        errors = [[self._threshold_error(part, held_out)] for part in limit.parts]
         return np.array([part.margin(self.sampled) for part in limit.parts]), np.array(errors)
+
+    def _threshold_error(self, part: Bound, held_out: Mapping[str, Array]) -> float:
+        [seen] = _local_error(
+            part.margin(self.fit.real)[:, None], part.margin(held_out)[:, None], np.zeros(1)
+        )
+        unseen = self.gaps.errors[part.output][list(part.entries or (0,))].max()
+        return float(_ALLOWANCE * np.hypot(seen, unseen))
 
     def is_poor_for(self, limit: Limit) -> bool:
         return any(self.is_poor(part.output)[list(part.entries or (0,))].any() for part in limit.parts)
@@ -178,14 +199,34 @@ class FitError:
                 f"mend the model or bound the parameters: {'; '.join(reasons)}"
             )
             yield self.doubt(message, "failed_training_runs")
-        if not self.is_unsupported:
-            yield from self._quality_doubts(self.model.leading_outputs(outputs))
+        if self.is_unsupported:
+            return
+        if self.gaps.inputs:
+            yield self.doubt(self.gap_text, "gaps_in_table")
+        yield from self._quality_doubts(self.model.leading_outputs(outputs))
+
+    @property
+    def gap_text(self) -> str:
+        columns = list(self.model.arguments(self._values))
+        names = " and ".join(columns[axis] for axis in sorted(self.gaps.inputs))
+        if not self.gaps.is_blind:
+            seen = f"the table has no runs near some of the sampled values of {names}"
+        elif len(self.gaps.inputs) == 1:
+            seen = f"the table has only two values of {names}, which cannot show a curve between them"
+        else:
+            seen = f"the table's runs cannot show how {names} act together"
+        output, errors = next(iter(self.gaps.errors.items()))
+        size = f"{errors.max():.2g} {(self.model.units or {})[output]}".rstrip()
+        return (
+            f"{seen}. However good its Q², {output} may be off by {size} or more; add runs that are spread "
+            "over all the inputs at once, such as a Latin hypercube"
+        )
 
     def _quality_doubts(self, leading: list[str]) -> Iterator[Doubt]:
         for name, own in self.fit.outputs.items():
             is_poor = self.is_poor(name)
             with np.errstate(all="ignore"):
-                worst = float(np.max(np.nan_to_num(own.error**2 / own.real.var(axis=0))))
+                worst = float(np.max(np.nan_to_num(self.overall(name) ** 2 / own.real.var(axis=0))))
             found = f"its error is {share(min(worst, 1))} of the variance"
             if worst >= 1:
                 found = "it does no better than the mean"
@@ -193,7 +234,7 @@ class FitError:
                 where = f" at {is_poor.sum()} of its {own.width} entries" if own.width else ""
                 message = f"the fit of {name} is poor{where} ({found}), so it gives no figures; {self.advice}"
                 yield self.doubt(message, "poor_fit", name)
-            elif worst > _ROUGH and name in leading:
+            elif worst > _ROUGH and name in leading and not self.gaps.inputs:
                 message = f"the fit of {name} is rough ({found}), so read its intervals; {self.advice}"
                 yield self.doubt(message, "rough_fit", name)
 
@@ -209,11 +250,6 @@ def _local_error(real: Array, held_out: Array, levels: Array, count: int = _NEIG
         distances = np.maximum(np.minimum(real, held_out) - levels, levels - np.maximum(real, held_out))
         nearest = np.argsort(distances, axis=0)[: max(count, _NEIGHBOURS)]
         return np.asarray(np.sqrt(np.mean(np.take_along_axis(real - held_out, nearest, axis=0) ** 2, axis=0)))
-
-
-def _threshold_error(part: Bound, real: Mapping[str, Array], held_out: Mapping[str, Array]) -> float:
-    errors = _local_error(part.margin(real)[:, None], part.margin(held_out)[:, None], np.zeros(1))
-    return float(_ALLOWANCE * errors[0])
 
 
 def share_error(shares: Array, unexplained: Array) -> Array:
@@ -269,9 +305,12 @@ def table_at(study: Study, model: SurrogateModel, values: Values) -> Runs:
     runs.fail(bool(error.outside), f"they lie outside the table's range of {listed(error.outside)}")
     runs.fail(error.is_unsupported, "too many of the table's runs lack an output")
     errors = []
-    for name, own in error.fit.outputs.items():
-        runs.fail(error.is_poor(name).any(), f"the fit of '{name}' is poor; add runs to the table")
-        errors.append(f"{own.error.max():.2g} {(model.units or {})[name]}".rstrip() + f" in {name}")
+    for name in error.fit.outputs:
+        why = error.gap_text if error.gaps.inputs else "add runs to the table"
+        runs.fail(error.is_poor(name).any(), f"the fit of '{name}' is poor; {why}")
+        errors.append(f"{error.overall(name).max():.2g} {(model.units or {})[name]}".rstrip() + f" in {name}")
     note = f"this is from a fit to {error.fit.runs:,} runs, with a typical error of {listed(errors)}"
     runs.notes[note] = np.ones(1, dtype=bool)
+    if error.gaps.inputs:
+        runs.notes[error.gap_text] = np.ones(1, dtype=bool)
     return runs

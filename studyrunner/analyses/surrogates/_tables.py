@@ -16,7 +16,7 @@ from studyrunner.analyses._analysis import Analysis, Conclusions
 from studyrunner.analyses.surrogates._fit_error import FitError
 from studyrunner.analyses.surrogates._widening import Columns, PlainSweepWidening, Widening
 from studyrunner.estimators import ModelTotals
-from studyrunner.models import CHAOS, Expansion, Layout, SurrogateModel, Values
+from studyrunner.models import CHAOS, Expansion, Layout, SurrogateModel, Values, entries_in
 from studyrunner.runs import ModelCase, RunStore
 from studyrunner.sampling import RunPlan, SampleBlock
 from studyrunner.spec import Study
@@ -77,7 +77,7 @@ def allow_for_the_fit(conclusions: Conclusions, model_case: ModelCase) -> None:
     assert model is not None
     size = model_case.n
     if study.uncertain:
-        entries = sum(output.width or 1 for output in model_case.outputs.values())
+        entries = entries_in(model_case.outputs)
         size = min(size, _MOST_SAMPLES, max(_MOST_VALUES // entries, 4096))
     values = SampleBlock(study, model_case.case, 0, size).values("A")
     is_one_of_many = bool(study.uncertain and model.reads & study.sweep.columns.keys())

@@ -154,9 +154,9 @@ class Widening:
                 self.warnings.append(self._about(limit, self._why_no_probability(lack), lack))
         rows["low"][row], rows["high"][row] = low, high
         if limit.target is not None:
-            if verdict(limit.target, low, high) != rows["verdict"][row]:
+            if verdict(limit.target, low, high) != rows["verdict"][row] or self._error.gaps.inputs:
                 rows["verdict"][row] = UNDECIDED
-            if lack or error.down + error.up > abs(probability - limit.target) / 2:
+            if lack or self._error.gaps.inputs or error.down + error.up > abs(probability - limit.target) / 2:
                 rows["deciding_n"][row] = np.nan  # More samples of the same fit would not decide.
 
     def _bounds_without_figure(self, limit: Limit, lack: str, low: float, high: float) -> tuple[float, float]:
@@ -203,10 +203,11 @@ class PlainSweepWidening(Widening):
     """With nothing uncertain, each combination is one run of the fit, and has that run's error."""
 
     def summary(self, rows: Columns) -> None:
-        for name, fitted in self._error.fit.outputs.items():
-            own = np.flatnonzero(rows["output"] == name).reshape(-1, len(fitted.error))
-            rows["mean_low"][own] = rows["mean"][own] - _SINGLE_RUN_ERROR * fitted.error
-            rows["mean_high"][own] = rows["mean"][own] + _SINGLE_RUN_ERROR * fitted.error
+        for name in self._error.fit.outputs:
+            reach = _SINGLE_RUN_ERROR * self._error.overall(name)
+            own = np.flatnonzero(rows["output"] == name).reshape(-1, len(reach))
+            rows["mean_low"][own] = rows["mean"][own] - reach
+            rows["mean_high"][own] = rows["mean"][own] + reach
             withheld = own[self._error.is_poor(name) | self._error.is_outside[:, None]]
             for column in _SUMMARY_FIGURES:
                 rows[column][withheld] = np.nan
@@ -225,4 +226,4 @@ class PlainSweepWidening(Widening):
             for column, value in {"probability": np.nan, "low": 0, "high": 1}.items():
                 rows[column][withheld] = value
             if limit.target is not None:
-                rows["verdict"][withheld] = UNDECIDED
+                rows["verdict"][rows["limit"] == name if self._error.gaps.inputs else withheld] = UNDECIDED
