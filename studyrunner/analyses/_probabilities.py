@@ -8,7 +8,7 @@ from solvers.core import Array
 from studyrunner._faults import Doubt
 from studyrunner.analyses._analysis import FITTED, Analysis, Conclusions
 from studyrunner.analyses._rare_events import estimate_rare_events, further_runs
-from studyrunner.analyses._verdict import verdict_columns
+from studyrunner.analyses._verdict import samples_overrule, verdict_columns
 from studyrunner.analyses.reliability import Estimate
 from studyrunner.models import Limit
 from studyrunner.runs import ModelCase, RunStore
@@ -62,18 +62,25 @@ def add_reliability(
     study = model_case.plan.study
     model = model_case.plan.model
     worked = model_case.statistics.count
-    is_active = study.reliability.method == "active"
     for limit, exceeded in zip(model_case.limits, model_case.exceeded.astype(int).tolist(), strict=True):
+        estimator = study.reliability.method
         estimate = sampled = Estimate.counted(exceeded, worked, model_case.n)
-        if study.reliability.method != "sampling":
+        if estimator != "sampling":
             estimate = rare[model_case.case, model.name, limit.name]
             _add_design_points(conclusions, model_case, limit, estimate)
-            if is_active and model.surrogate:
+            if estimator == "active" and model.surrogate:
                 sampled = Estimate(low=0.0, high=1.0)  # Its samples know less of the limit than those runs.
-            for note in [*estimate.notes, *_disagreement(estimate, sampled)]:
+            disagreement = _disagreement(estimate, sampled)
+            for note in [*estimate.notes, *disagreement]:
                 conclusions.warn(model_case.about_limit(limit, note))
+            if samples_overrule(limit, estimate, sampled, is_contradicted=bool(disagreement)):
+                message = (
+                    f"The plain samples decide the verdict, so the figure is theirs, not that of {estimator}."
+                )
+                conclusions.note(model_case.about_limit(limit, Doubt(message, code="samples_decide")))
+                estimator, estimate = "sampling", sampled
         further = verdict_columns(limit, estimate, sampled, worked)
-        if is_active:
+        if estimator == "active":
             further |= {"deciding_n": None, "surrogate_runs": estimate.runs}
         conclusions.tables.add(
             "reliability",
@@ -81,7 +88,7 @@ def add_reliability(
             **model_case.labels,
             **limit.labels(model_case.outputs),
             **further,
-            estimator=study.reliability.method,
+            estimator=estimator,
             scouting_runs=estimate.scouting_runs,
             **estimate.columns(),
         )

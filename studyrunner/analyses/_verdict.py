@@ -30,11 +30,24 @@ def verdict(target: float, low: float | None, high: float | None) -> str:
     return UNDECIDED
 
 
+def samples_overrule(limit: Limit, estimate: Estimate, sampled: Estimate, *, is_contradicted: bool) -> bool:
+    """Whether the plain samples decide a verdict that the estimate's own figures do not bear out.
+
+    They assume nothing. Their figure then stands beside the verdict, and gives the design value.
+    """
+    if limit.target is None or (found := verdict(limit.target, sampled.low, sampled.high)) == UNDECIDED:
+        return False
+    own = _own_verdict(limit.target, estimate)
+    if _is_sound(estimate):
+        return own == UNDECIDED
+    return own != found or is_contradicted
+
+
 def verdict_columns(limit: Limit, estimate: Estimate, sampled: Estimate, worked: int) -> dict[str, Any]:
     """The reliability table's `target`, `verdict` and `deciding_n`; nothing for a limit without a target.
 
     `sampled` is the figure from the plain samples, of which so many `worked`. It is `estimate` itself
-    unless another estimator was asked for. The samples assume nothing, so they decide where they can.
+    unless another estimator was asked for, and was not overruled.
     """
     target = limit.target
     if target is None:
@@ -44,15 +57,16 @@ def verdict_columns(limit: Limit, estimate: Estimate, sampled: Estimate, worked:
     if estimate is sampled:
         if found == UNDECIDED:
             deciding = deciding_samples(target, sampled.probability, worked, sampled.runs)
-    elif all(doubt.code in _COVERED_BY_THE_INTERVAL for doubt in estimate.notes):
+    elif _is_sound(estimate):
         own = _own_verdict(target, estimate)
-        if found == UNDECIDED:
-            found = own
-            if own == UNDECIDED:
-                deciding = _deciding_runs(target, estimate)
-        elif own not in (found, UNDECIDED):
-            found = UNDECIDED
+        found = own if found in (own, UNDECIDED) else UNDECIDED
+        if own == UNDECIDED:
+            deciding = _deciding_runs(target, estimate)
     return {"target": target, "verdict": found, "deciding_n": deciding}
+
+
+def _is_sound(estimate: Estimate) -> bool:
+    return all(doubt.code in _COVERED_BY_THE_INTERVAL for doubt in estimate.notes)
 
 
 def single_run_verdicts(limit: Limit, exceeds: Mask, failed: Mask) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from studyrunner.analyses.reliability._importance import importance
 from studyrunner.analyses.reliability._subset import subset
 
 SEEDS = range(20)
+UNSEEN_SEEDS = range(1000, 1100)  # The allowance for an error that blocks share was tuned on SEEDS.
 ESTIMATORS: tuple[Callable[..., Any], ...] = (form, importance, subset)
 
 
@@ -46,7 +47,7 @@ def indices() -> None:
     for function, parameters, exact in (twenty, quotient):
         missed = []
         warned = 0
-        for seed in SEEDS:
+        for seed in UNSEEN_SEEDS:
             found = analyse(function, parameters, seed=seed, method=["sobol", "shapley"])
             rows = [(found.index(index).loc[list(parameters)], values) for index, values in exact.items()]
             outside = np.array([(row.low > values) | (row.high < values) for row, values in rows])

@@ -195,3 +195,11 @@ def test_estimators_in_threads_give_what_they_give_alone():
     both = [importance, subset] * 3
     with ThreadPoolExecutor(6) as threads:
         assert list(threads.map(figures, both)) == list(map(figures, both))
+
+
+@pytest.mark.parametrize(("has_fields", "advice"), [(False, "or importance."), (True, "Use more runs.")])
+@pytest.mark.parametrize("seed", range(3))
+def test_without_a_figure_subset_gives_the_bound_that_its_levels_reached(seed, has_fields, advice):
+    estimate = subset(lambda u: 5.5 - u @ direction(30), 30, seed=seed, runs=2000, has_fields=has_fields)
+    assert estimate.probability is None and ndtr(-5.5) < estimate.high < 0.01
+    assert estimate.notes[0].message.endswith(advice)

@@ -26,8 +26,6 @@ from studyrunner.models import Model
 from studyrunner.sampling import NormalSpace, RandomStream
 from studyrunner.spec import Study
 
-_SAMPLERS = {"importance": importance, "subset": subset}
-
 _OVERLAP_RUNS = 1_000  # for each part but the likeliest; they give its share to about 3 %
 _PLANE_POINTS = 2**16
 _NEGLIGIBLE = 0.02  # of the probability: a part with no figure, but a bound below this, needs no warning
@@ -51,15 +49,16 @@ def estimate_limit(study: Study, model: Model, margin: Margin) -> Estimate:
     space = NormalSpace(study, model)
     if not space.dimensions:
         return NOTHING_UNCERTAIN
-    if study.reliability.method in _SAMPLERS:
-        assert study.reliability.runs is not None
-        sampler = _SAMPLERS[study.reliability.method]
-        return sampler(margin, space.dimensions, seed=study.sampling.seed, runs=study.reliability.runs)
+    seed, runs = study.sampling.seed, study.reliability.runs or 0
+    if study.reliability.method == "importance":
+        return importance(margin, space.dimensions, seed=seed, runs=runs)
+    if study.reliability.method == "subset":
+        return subset(margin, space.dimensions, seed=seed, runs=runs, has_fields=bool(study.fields))
     for name in space.names:
         if name in model.reads and study.uncertain[name].family == "choice":
             message = f"FORM needs smooth inputs, and {name} is a `choice`. Use `importance` or `subset`."
             return Estimate(notes=(Doubt(message, code="form_with_choice"),))
-    return form(margin, space.dimensions, seed=study.sampling.seed)
+    return form(margin, space.dimensions, seed=seed)
 
 
 @dataclass(frozen=True)

@@ -113,6 +113,7 @@ class _Simulation:
     level: int = 0
     threshold: float = np.inf
     probability: float = 1.0  # of the present level
+    bound: float = 1.0  # the least upper bound on that of any level so far, each of which holds the limit
     independent: int = 0  # runs at level 0
     failing: float = 0.0  # the share of them that failed
     failing_deeper: float = 0.0  # the largest such share among a later level's proposals, less its noise
@@ -139,6 +140,9 @@ class _Simulation:
             steps = min(round(size / max(below.sum(), 1)) - 1, LONGEST_CHAIN)
             if self.flat or threshold == 0 or self.state.left < 3 * below.sum():
                 return
+            self.bound = min(self.bound, self.interval(below)[1])
+            if not self.level:  # These samples are independent, and so bound the limit's own probability.
+                self.bound = min(self.bound, self.interval(~(self.samples.values >= 0))[1])
             self.level += 1
             self.threshold = threshold
             self.probability *= float(below.mean())
@@ -197,14 +201,16 @@ class _Simulation:
         # Too few to judge their spread: bound the share as a Poisson count among the level's families.
         families = self.families(np.ones(size, dtype=bool))
         share = min(float(gammaincinv(families * hits / size + 1, 0.975)) / families, 1.0)
-        return 0.0, min(self.probability * self.factor(families) * share, 1.0)
+        return 0.0, min(self.probability * self.factor(families) * share, self.bound)
 
     def factor(self, families: float) -> float:
         deviation = np.sqrt(max(1 / families - 1 / self.independent, 0))
         return float(np.exp(stdtrit(max(families - 1, 1), 0.975) * deviation))
 
 
-def subset(margin: Margin, dimensions: int, *, seed: int, runs: int = 100_000) -> Estimate:
+def subset(
+    margin: Margin, dimensions: int, *, seed: int, runs: int = 100_000, has_fields: bool = False
+) -> Estimate:
     """The probability that the margin is negative, in at most `runs` runs."""
     if runs < FEWEST_RUNS:
         message = f"Subset simulation needs at least {FEWEST_RUNS:,} runs, and has {runs}."
@@ -238,7 +244,8 @@ def subset(margin: Margin, dimensions: int, *, seed: int, runs: int = 100_000) -
         why = "too few independent samples reached the limit"
         if simulation.flat:
             why = "the output is flat over nearly all of the samples, which leaves no way towards the limit"
-        message = f"There is only an upper bound: {why}. Use more runs, or importance."
+        advice = "Use more runs." if has_fields else "Use more runs, or importance."  # It takes no field.
+        message = f"There is only an upper bound: {why}. {advice}"
         return search.estimate(Doubt(message, code="only_upper_bound"), high=high)
     has_failed_samples = state.failed > failed_in_search
     notes = [failed_runs_note(state, near=False)] if has_failed_samples else []
