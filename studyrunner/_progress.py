@@ -32,7 +32,8 @@ class Progress:
     def say(self, text: str) -> None:
         if self._shown:
             with suppress(OSError):  # The terminal may have hung up.
-                print(printable(text), file=sys.stderr, flush=True)  # rich moves it above the bar
+                # It is one write, since several threads may speak. rich moves it above the bar.
+                print(f"{printable(text)}\n", end="", file=sys.stderr, flush=True)
 
     def advance(self, done: int, total: int) -> None:
         """Show that `done` of `total` runs are finished."""

@@ -1,11 +1,12 @@
 """A results folder as it was when it was opened. `Results` and the report both read through this."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -22,10 +23,11 @@ from studyrunner.store import (
     DamagedFile,
     Folder,
     Manifest,
-    checked_content,
+    checked_file,
     doubts_in,
     finished_chunks,
     listed_parts,
+    numpy_columns,
     open_study,
     read_manifest,
     read_rows,
@@ -36,6 +38,8 @@ from studyrunner.store import (
 
 if TYPE_CHECKING:
     import pandas as pd
+
+T = TypeVar("T")
 
 _LOOKS = 4  # at a folder in which a run is merging or replacing files
 
@@ -50,6 +54,7 @@ class SavedResults:
     def __init__(self, folder: Folder, study: Study | None = None) -> None:
         self.folder = folder
         self._frames: dict[str, pd.DataFrame] = {}
+        self._views: dict[object, Any] = {}
         for _ in range(_LOOKS):
             self.written = required_manifest(folder)
             self.manifest = legacy.as_today(self.written)
@@ -57,7 +62,7 @@ class SavedResults:
             if self.is_complete:
                 names = study_files(self.manifest)
                 names += [each.file for each in TABLES.values() if each.file in self.manifest["checksums"]]
-            self._contents = dict(zip(names, folder.read_many(names), strict=True))
+            self._files = dict(zip(names, folder.open_many(names), strict=True))
             if self._latest() == self.manifest:
                 break
         if study:
@@ -82,7 +87,7 @@ class SavedResults:
 
     @cached_property
     def study(self) -> Study:
-        return open_study(self.folder, self.manifest, self._content if self.is_complete else None)
+        return open_study(self.folder, self.manifest, self._files)
 
     @cached_property
     def warnings(self) -> list[Doubt]:
@@ -92,17 +97,30 @@ class SavedResults:
     def notes(self) -> list[Doubt]:
         return doubts_in(self.manifest, "note")
 
-    def table(self, name: str) -> Any:
-        """A result table in Arrow, with all of today's columns. One that the folder never had is empty."""
+    def table(self, name: str, **wanted: Collection[Any]) -> Any:
+        """A result table in Arrow, with all of today's columns. One that the folder never had is empty.
+
+        Of a large table, only the rows that have one of the `wanted` values in each of these columns.
+        """
         self.require_complete()
         declared = TABLES[name]
-        if declared.file not in self._contents:
+        if declared.file not in self._files:
             return declared.empty(self.study)
+        opened = checked_file(self.folder, self.manifest, declared.file, self._files[declared.file])
         try:
-            file = pq.ParquetFile(pa.BufferReader(self._content(declared.file)))
-            return declared.with_all_columns(file.read(use_threads=False))
+            file = pq.ParquetFile(opened)
+            if not wanted or file.num_row_groups < 2:
+                return declared.with_all_columns(file.read(use_threads=False))
+            groups = [_wanted_rows(file, group, wanted) for group in range(file.num_row_groups)]
+            return declared.with_all_columns(pa.concat_tables(groups))
         except (pa.ArrowException, OSError):
             raise self.folder.damaged(declared.file) from None
+
+    def once(self, view: Callable[["SavedResults"], T]) -> T:
+        """`view(self)`, which is made when it is first asked for."""
+        if view not in self._views:
+            self._views[view] = view(self)
+        return cast(T, self._views[view])
 
     def frame(self, name: str) -> "pd.DataFrame":
         if name not in self._frames:
@@ -159,9 +177,6 @@ class SavedResults:
                 found[training.model.name] = Fit.restored(answer["fit"])
         return found
 
-    def _content(self, name: str) -> bytes:
-        return checked_content(self.folder, self.manifest, name, self._contents[name])
-
     def _latest(self) -> Manifest:
         return legacy.as_today(read_manifest(self.folder) or self.written)
 
@@ -196,6 +211,14 @@ class SavedResults:
             f"{self.folder.shown}: a later run is replacing these samples; wait for it, or finish it "
             "with the same `run` command"
         )
+
+
+def _wanted_rows(file: Any, group: int, wanted: Mapping[str, Collection[Any]]) -> Any:
+    keys = numpy_columns(file.read_row_group(group, list(wanted), use_threads=False))
+    is_wanted = np.logical_and.reduce([np.isin(keys[name], list(values)) for name, values in wanted.items()])
+    if not is_wanted.any():
+        return file.schema_arrow.empty_table()
+    return file.read_row_group(group, use_threads=False).filter(is_wanted)
 
 
 def _require_columns(columns: Sequence[str] | None, known: list[str]) -> None:

@@ -20,14 +20,14 @@ options:
         spec:
           containers:
             - name: worker
-              image: my-registry/studyrunner:0.3.0
+              image: my-registry/studyrunner:0.3.1
               args: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "1"]
               resources: {requests: {cpu: "1", memory: 2Gi}}
       scheduler:
         spec:
           containers:
             - name: scheduler
-              image: my-registry/studyrunner:0.3.0
+              image: my-registry/studyrunner:0.3.1
               args: [dask, scheduler, --host, 0.0.0.0]
               ports:
                 - {name: tcp-comm, containerPort: 8786}

@@ -40,7 +40,7 @@ def _add_design_values(study: Study, runs: RunStore, conclusions: Conclusions) -
     The reliability table must be complete. A line holds the other swept parameters still.
     """
     targets = [(m.name, limit) for m in study.models for limit in m.limits if limit.target is not None]
-    if not targets or not study.sweep.crossed:
+    if not targets or not study.sweep.swept:
         return
     wanted = ["model", "limit", "probability", "low", "high", "verdict", "surrogate_runs"]
     table = conclusions.joined().tables.columns("reliability", wanted)
@@ -50,13 +50,14 @@ def _add_design_values(study: Study, runs: RunStore, conclusions: Conclusions) -
             continue
         figures = np.array([table[name][own] for name in ("probability", "low", "high")])
         verdicts = table["verdict"][own]
-        for parameter, values in study.sweep.columns.items():
+        for parameter in study.sweep.swept:
+            values = study.sweep.columns[parameter]
             assert limit.target is not None
+            names = {"model": model, "limit": limit.name, "parameter": parameter}
+            names["surrogate_runs"] = np.fmin.reduce(table["surrogate_runs"][own])
             doubts: dict[str, str] = {}
             for held, cases in sweep_lines(study.sweep, parameter):
                 found = line_crossings(np.unique(values), figures[:, cases], verdicts[cases], limit.target)
-                names = {"model": model, "limit": limit.name, "parameter": parameter}
-                names["surrogate_runs"] = table["surrogate_runs"][own].min()
                 if not found:
                     conclusions.tables.add("design_values", held, **names)
                 for each in found:
@@ -85,8 +86,8 @@ def sweep_lines(sweep: Sweep, parameter: str) -> Iterator[tuple[dict[str, float]
     _, ascending = np.unique(sweep.columns[parameter], return_index=True)
     if len(ascending) < 2:
         return
-    combinations = np.arange(sweep.count).reshape([len(column) for column in sweep.columns.values()])
-    lines = np.moveaxis(combinations, list(sweep.columns).index(parameter), -1)
+    combinations = np.arange(sweep.count).reshape(sweep.shape)
+    lines = np.moveaxis(combinations, sweep.axes.index([parameter]), -1)
     for line in lines.reshape(-1, lines.shape[-1])[:_MOST_LINES]:
         held = {name: value for name, value in sweep.at(line[0]).items() if name != parameter}
         yield held, line[ascending]
@@ -125,9 +126,13 @@ def _doubts(study: Study, parameter: str, found: list[Crossing]) -> Mapping[str,
             "safe from unsafe; read every row of design_values.parquet"
         )
     if any(np.isnan(each.value) for each in found):
+        advice = "raise `reliability.runs`"
+        if study.reliability.method in ("sampling", "form"):
+            estimator = "subset" if study.fields else "importance"  # A field has no slope to follow.
+            advice = f"raise n, or use `reliability: {{method: {estimator}}}`"
         doubts["no_design_value"] = (
             f"there is no design value of {parameter}, since these samples are too few to show that the "
-            "target is met anywhere near it; raise n, or use `reliability: {method: importance}`"
+            f"target is met anywhere near it; {advice}"
         )
     elif study.uncertain and any(each.is_coarse for each in found):
         doubts["coarse_design_value"] = (

@@ -12,7 +12,7 @@ from studyrunner.report import shown_units
 from studyrunner.sampling import plans, runs_per_sample
 from studyrunner.spec import AXIS_UNITS, Series, Study
 from studyrunner.spec.quantities import Expression
-from studyrunner.store import bytes_per_sample
+from studyrunner.workflow import results_bytes
 
 # For each particle. The examples need 10 to 20; many parameters and precise readings need more.
 _USUAL_RUNS = (10, 60)
@@ -79,7 +79,7 @@ def _cost(study: Study) -> list[str]:
     lines = [
         design,
         f"Indices: {', '.join(study.sensitivity.methods) or 'none'}",
-        f"Runs: {rows * each:,}, about {size_text(rows * bytes_per_sample(plans(study), layout))} of results",
+        f"Runs: {rows * each:,}, about {size_text(results_bytes(study, layout, sampling.n))} of results",
     ]
     if sampling.max_n:
         doublings = (sampling.max_n // sampling.n).bit_length() - 1

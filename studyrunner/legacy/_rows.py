@@ -13,7 +13,7 @@ import numpy as np
 from studyrunner.estimators import ModelTotals, sums_key
 from studyrunner.runs import CLOSE, UNREADABLE, RowsDiffer, SavedRows, rows_key
 from studyrunner.sampling import plans
-from studyrunner.spec import Study
+from studyrunner.spec import Study, readings_digest
 from studyrunner.store import (
     PART_FILES,
     RECORDS,
@@ -42,7 +42,7 @@ _REPLACEMENTS = f"{WORK}/replacements"
 
 def as_today(manifest: Manifest) -> Manifest:
     """The manifest with the keys that its format lacked. A checksum that was not taken is None."""
-    lacked: dict[str, Any] = {"readings": None, "surrogates": None, "retries": 0}
+    lacked: dict[str, Any] = {"readings": None, "surrogates": None, "retries": 0, "edition": 1}
     if manifest["format"] == 1 and manifest["state"] == "complete":
         lacked["checksums"] = dict.fromkeys(f"{name}.parquet" for name in _TABLES_OF_FORMAT_1)
     if "doubts" not in manifest:
@@ -52,6 +52,24 @@ def as_today(manifest: Manifest) -> Manifest:
             for text in manifest.get(f"{kind}s", ())
         ]
     return lacked | manifest
+
+
+def has_outdated_answers(study: Study, manifest: Manifest) -> bool:
+    """Whether an earlier edition's tables or warnings may differ from today's, though its rows are right.
+
+    Rows that are wrong give the study another fingerprint.
+    """
+    if manifest["edition"] != 2:  # The first had none of these things, and no codes for its warnings.
+        return False
+    has_table = any(model.surrogate and model.surrogate.table for model in study.models)
+    has_targets = any(limit.target is not None for model in study.models for limit in model.limits)
+    codes = {doubt["code"] for doubt in manifest["doubts"]}
+    return (
+        manifest["readings"] != readings_digest(study)
+        or has_table
+        or (has_targets and study.reliability.method != "sampling")
+        or any(doubt.code not in codes for doubt in study.warnings)
+    )
 
 
 def saved_rows(folder: Folder, manifest: Manifest, study: Study) -> SavedRows:

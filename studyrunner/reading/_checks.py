@@ -164,15 +164,17 @@ def _telling_combinations(sweep: Sweep, most: int) -> list[int]:
     """Return all of a sweep's combinations, or `most` of them: its extremes, and others spread between."""
     if sweep.count <= most:
         return list(range(sweep.count))
-    ends = [(int(column.argmin()), int(column.argmax())) for column in sweep.columns.values()]
-    if sweep.crossed:
-        lengths = [len(column) for column in sweep.columns.values()]
+    if sweep.is_table:
+        extremes = [
+            int(end) for column in sweep.columns.values() for end in (column.argmin(), column.argmax())
+        ]
+    else:
+        columns = [sweep.columns[axis[0]] for axis in sweep.axes]
+        ends = [(int(column.argmin()), int(column.argmax())) for column in columns]
         # Opposite corners go together, so that both ends of each column are among the first two.
         pairs = zip(product(*ends), product(*(end[::-1] for end in ends)), strict=True)
         corners = islice(chain.from_iterable(pairs), most // 2)
-        extremes = [int(np.ravel_multi_index(corner, lengths)) for corner in corners]
-    else:
-        extremes = list(chain.from_iterable(ends))
+        extremes = [int(np.ravel_multi_index(corner, sweep.shape)) for corner in corners]
     spread = np.random.default_rng(0).choice(sweep.count, most, replace=False).tolist()
     return sorted(list(dict.fromkeys([*extremes, *spread]))[:most])
 

@@ -35,7 +35,7 @@ _MOST_PARAMETERS = 6  # that the readings have changed
 
 @dataclass(frozen=True)
 class _ModelRows:
-    """One model's rows of the tables, in every combination. `indices` has the ranking index of scalars."""
+    """One model's rows of the tables, in every combination. `indices` has the ranking index, of no list."""
 
     summary: PlainTable
     limits: PlainTable
@@ -44,7 +44,7 @@ class _ModelRows:
 
 def findings(results: Results) -> str:
     """The lines that `run` ends with: each model's leading outputs, their limits and what drives them."""
-    data = ReportData(saved_results(results))
+    data = saved_results(results).once(ReportData)
     manifest = data.manifest
     counts = manifest["counts"]
     lines = [f"{manifest['name']}: {counted(counts['samples'], 'sample')}, {counted(counts['runs'], 'run')}"]
@@ -53,7 +53,7 @@ def findings(results: Results) -> str:
     if data.study.observations.series:
         lines.append("Before the readings")
     lines += _verdict_lines(data)
-    indices = data.all_indices.where(index=data.index, limit=None, point=None)
+    indices = data.all_indices.where(index=data.index, point=None)
     summaries = data.all_summaries.where(point=None)
     for model in manifest["models"]:
         tables = (table.where(model=model) for table in (summaries, data.all_limits, indices))
@@ -93,7 +93,8 @@ def _model_lines(data: ReportData, model: str, rows: _ModelRows) -> list[str]:
         heading += f"  ({mark})"
     outputs = data.shown_outputs(model)
     if data.swept and outputs:
-        return [heading, *_sweep_lines(data, outputs[0], rows)]
+        limited = [name for name in outputs if len(rows.limits.where(output=name))]
+        return [heading, *_sweep_lines(data, (limited or outputs)[0], rows)]
     lines = [line for output in outputs for line in _output_lines(data, output, rows)]
     if not outputs:
         lines.append("  gives only lists; see summary.parquet")
@@ -114,7 +115,7 @@ def _output_lines(data: ReportData, output: str, rows: _ModelRows) -> list[str]:
     for limit in _without_verdict(rows.limits.where(output=output)):
         lines.append(f"    {_event(limit)}: {probability_text(limit)}")
     if data.index:
-        indices = rows.indices.where(output=output)
+        indices = rows.indices.where(output=output, limit=None)
         lines.append(f"    drivers: {_drivers(indices, _MOST_DRIVERS)}")
         if idle := list(indices.where(value=0, high=0)["parameter"]):
             lines[-1] += f"; no effect: {listed(idle, 3)}"
@@ -177,31 +178,44 @@ def _limit_headings(rows: _ModelRows) -> dict[str, str]:
 
 def _sweep_header(data: ReportData, output: str, rows: _ModelRows) -> list[str]:
     header = [data.parameter_label(name) for name in data.swept]
-    limits = list(_limit_headings(rows).values())
-    if data.manifest["design"] == "grid":
-        header += [output, *limits]
-    else:
-        header += [f"mean {output}", "5–95 %", *(f"P(past {name})" for name in limits)]
-    if len(rows.indices):
-        header.append("main driver")
+    header += [output] if data.study.is_plain_sweep else [f"mean {output}", "5–95 %"]
+    headings = _limit_headings(rows)
+    for subject, limits in _by_subject(output, rows.limits).items():
+        for title in (each.row(0).title for each in limits):
+            header.append(headings[title] if data.study.is_plain_sweep else f"P(past {headings[title]})")
+        if len(rows.indices):
+            header.append("main driver" if subject == (output, None) else "its driver")
     return header
+
+
+def _by_subject(output: str, limits: PlainTable) -> dict[tuple[str | None, str | None], list[PlainTable]]:
+    """Each limit's rows, by the `output` and `limit` of the indices that belong beside it.
+
+    The table's own output comes first. A limit on an entry, or on several things, has only its own indices.
+    """
+    subjects: dict[tuple[str | None, str | None], list[PlainTable]] = {(output, None): []}
+    for rows in limits.groups("limit"):
+        first = rows.row(0)
+        subjects.setdefault((first.output, None if first.is_plain else first.limit), []).append(rows)
+    return subjects
 
 
 def _sweep_cells(data: ReportData, row: Any, rows: _ModelRows) -> list[str]:
     """The cells of the combination that has this row of the summary."""
     combination = {f"sweep_{name}": getattr(row, f"sweep_{name}") for name in data.swept}
-    limits = rows.limits.where(**combination)
     indices = rows.indices.where(**combination)
     cells = [f"{data.in_typed_unit(name, combination[f'sweep_{name}']):.6g}" for name in data.swept]
     if math.isnan(row.mean):
         cells.append("no figure" if row.count else "failed")
     else:
         cells.append(amount(row.mean, row.unit) + suffix(row.unit))
-    if data.manifest["design"] != "grid":
+    if not data.study.is_plain_sweep:
         cells.append(f"{amount(row.p05, row.unit)} to {amount(row.p95, row.unit)}")
-    cells += [probability_parts(of_limit.row(0))[0] for of_limit in limits.groups("limit")]
-    if len(rows.indices):
-        cells.append(_drivers(indices.where(output=row.output), 1))
+    for (output, limit), limits in _by_subject(row.output, rows.limits.where(**combination)).items():
+        cells += [probability_parts(each.row(0))[0] for each in limits]
+        if len(rows.indices):
+            own = indices.where(limit=limit) if limit else indices.where(output=output, limit=None)
+            cells.append(_drivers(own, 1) if not limit or np.isfinite(own["value"]).any() else "–")
     return cells
 
 

@@ -8,30 +8,43 @@ from typing import Any, Self
 import numpy as np
 
 from solvers.core import Mask
+from studyrunner.store import numpy_columns
+
+_LONG = 2**16  # rows
 
 
 class PlainTable:
-    """Columns by name. Each is a NumPy array, with NaN for a missing number and None for a missing text."""
+    """Columns by name. Each is a NumPy array, with NaN for a missing number and None for a missing text.
 
-    def __init__(self, columns: Mapping[str, Any]) -> None:
+    A table of some rows holds only their `places` in the columns, since a sweep's tables can be large.
+    """
+
+    def __init__(self, columns: Mapping[str, Any], places: Any = None) -> None:
         self._columns = columns
+        self._places = np.arange(len(next(iter(columns.values())))) if places is None else places
+
+    @classmethod
+    def of(cls, table: Any) -> Self:
+        """From one of Arrow's, a column at a time."""
+        return cls({name: _compact(numpy_columns(table.select([name]))[name]) for name in table.column_names})
 
     def __getitem__(self, name: str) -> Any:
-        return self._columns[name]
+        return self._columns[name][self._places]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._columns)
 
     def __len__(self) -> int:
-        return len(next(iter(self._columns.values())))
+        return len(self._places)
 
     def assign(self, **columns: Any) -> Self:
         """A copy with these columns added or replaced."""
-        return type(self)({**self._columns, **columns})
+        own = {name: _compact(self[name]) for name in self}
+        return type(self)(own | {name: _compact(values) for name, values in columns.items()})
 
     def take(self, rows: Any) -> Self:
         """The rows that a mask or a list of places picks."""
-        return type(self)({name: values[rows] for name, values in self._columns.items()})
+        return type(self)(self._columns, self._places[rows])
 
     def is_null(self, name: str) -> Mask:
         values = self[name]
@@ -62,10 +75,21 @@ class PlainTable:
 
     def row(self, place: int) -> Any:
         """One row, with its columns as attributes."""
-        return SimpleNamespace(**{name: values.item(place) for name, values in self._columns.items()})
+        own = self._places[place]
+        return SimpleNamespace(**{name: values.item(own) for name, values in self._columns.items()})
 
     def rows(self) -> list[Any]:
         return [self.row(place) for place in range(len(self))]
+
+
+def _compact(values: Any) -> Any:
+    """A long column that has one value throughout needs no memory."""
+    if len(values) < _LONG:
+        return values
+    is_missing = values.dtype != object and np.isnan(values).all()
+    if is_missing or (values == values[0]).all():
+        return np.broadcast_to(values[:1].copy(), len(values))
+    return values
 
 
 def _places(keys: Iterable[Any]) -> dict[Any, list[int]]:

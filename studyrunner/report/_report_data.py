@@ -1,7 +1,7 @@
 """What the findings, the page and the plots pick from the results, in the units that are shown."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -25,7 +25,7 @@ from studyrunner.report._wording import (
     shown_units,
     suffix,
 )
-from studyrunner.store import column_name, numpy_columns
+from studyrunner.store import column_name
 
 MOST_TOPICS = 4  # that are drawn; the tables have the rest
 MOST_MODELS = 6  # in one panel: as many as there are colours
@@ -83,12 +83,17 @@ class ReportData:
 
     # The whole tables.
 
-    def table(self, name: str) -> PlainTable:
-        return PlainTable(numpy_columns(self.saved.table(name)))
+    def table(self, name: str, **wanted: Collection[Any]) -> PlainTable:
+        """Of a large table, only the rows that have one of the `wanted` values in each of these columns."""
+        return PlainTable.of(self.saved.table(name, **wanted))
 
     @cached_property
     def all_summaries(self) -> PlainTable:
-        table = self.table("summary")
+        """The rows of the outputs that are shown, and perhaps of others."""
+        return self._summaries(output={name for model in self.models for name in self.shown_outputs(model)})
+
+    def _summaries(self, **wanted: Collection[Any]) -> PlainTable:
+        table = self.table("summary", **wanted)
         columns = [*STATISTICS, *(name for name in table if name.endswith(("_low", "_high")))]
         return self._in_output_units(table, columns, ~table.is_null("unit"))
 
@@ -107,8 +112,9 @@ class ReportData:
             for model in self.study.models
             for limit in model.limits_on(self.outputs(model.name))
         }
-        rows = [words[key] for key in zip(table["model"], table["limit"], strict=True)]
-        columns = np.array(rows, dtype=object).reshape(-1, len(LimitWords._fields)).T
+        places = {key: place for place, key in enumerate(words)}
+        rows = [places[key] for key in zip(table["model"], table["limit"], strict=True)]
+        columns = np.array(list(words.values()), dtype=object).reshape(-1, len(LimitWords._fields))[rows].T
         return table.assign(**dict(zip(LimitWords._fields, columns, strict=True)))
 
     @cached_property
@@ -257,7 +263,8 @@ class ReportData:
 
     @cached_property
     def summary(self) -> PlainTable:
-        return self.in_case(self.all_summaries)
+        values = self.study.sweep.at(self.case)
+        return self.in_case(self._summaries(**{f"sweep_{name}": [values[name]] for name in self.swept}))
 
     @cached_property
     def indices(self) -> PlainTable:
@@ -324,6 +331,7 @@ class ReportData:
             # The warnings on a limit are about its probability, and the notes about its indices.
             of_kind = self.saved.notes if index else self.saved.warnings
             about = [doubt for doubt in of_kind if (doubt.model, doubt.limit) == (model, limit)]
+            about = [doubt for doubt in about if doubt.code != "samples_decide"]
         else:
             own = [each for each in doubts if (each.model, each.output, each.limit) == (model, output, None)]
             about = [doubt for doubt in own if doubt.index == index]

@@ -1,5 +1,6 @@
 """What the findings, the page and the plots pick from the results after the readings."""
 
+from collections.abc import Collection
 from functools import cached_property
 from typing import Any
 
@@ -32,11 +33,11 @@ class Given(ReportData):
         self.evidence = evidence
         self.name: str = evidence.given
 
-    def table(self, name: str) -> PlainTable:
+    def table(self, name: str, **wanted: Collection[Any]) -> PlainTable:
         """Its rows of the updated table, where there is one of this name."""
         if f"updated_{name}" in TABLES:
-            return super().table(f"updated_{name}").where(given=self.name)
-        return super().table(name)
+            return super().table(f"updated_{name}", **wanted).where(given=self.name)
+        return super().table(name, **wanted)
 
     @property
     def has_figures(self) -> bool:

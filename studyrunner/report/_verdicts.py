@@ -55,7 +55,8 @@ def verdicts(data: ReportData) -> list[Verdict]:
                 word = first.verdict
                 sentences = [_grounds(first)]
             if math.isfinite(runs := np.fmin.reduce(rows["surrogate_runs"])):
-                sentences.append(f"This is from a surrogate fitted to {runs:,.0f} real runs.")
+                extent = " in part" if rows.is_null("surrogate_runs").any() else ""
+                sentences.append(f"This is{extent} from a surrogate fitted to {runs:,.0f} real runs.")
             found.append(Verdict(model, statement(first), _target_text(first.target), word, sentences))
     return found
 
@@ -91,15 +92,14 @@ def _grounds(row: Any) -> str:
 
 def _over_sweep(data: ReportData, rows: PlainTable) -> Iterator[str]:
     sweep = data.study.sweep
-    if sweep.crossed:
-        for parameter in data.swept:
-            lines = list(islice(sweep_lines(sweep, parameter), _MOST_LINES + 1))
-            for held, cases in lines[:_MOST_LINES]:
-                settings = ", ".join(f"{name} = {data.parameter_text(name, held[name])}" for name in held)
-                text = _along_line(data, parameter, rows.take(cases))
-                yield f"With {settings}, {text}" if held else text
-            if len(lines) > _MOST_LINES:
-                yield f"design_values.parquet has {parameter} for the other settings."
+    for parameter in sweep.swept:
+        lines = list(islice(sweep_lines(sweep, parameter), _MOST_LINES + 1))
+        for held, cases in lines[:_MOST_LINES]:
+            settings = ", ".join(f"{name} = {data.parameter_text(name, held[name])}" for name in held)
+            text = _along_line(data, parameter, rows.take(cases))
+            yield f"With {settings}, {text}" if held else text
+        if len(lines) > _MOST_LINES:
+            yield f"design_values.parquet has {parameter} for the other settings."
     counts = Counter(rows["verdict"])
     parts = [f"{word} in {counts[word]:,}" for word in (MET, NOT_MET, UNDECIDED) if word in counts]
     yield f"Of {counted(len(rows), 'combination')}, the target is {', '.join(parts)}."

@@ -56,7 +56,7 @@ def samples_key(study: Study) -> str:
         models=[(plan.model.name, model_key(study, plan.model), plan.matrices) for plan in plans(study)],
         parameters=[(name, each.unit) for name, each in study.parameters.items()],
         fixed=study.fixed,
-        sweep=[study.sweep.crossed, *study.sweep.columns.items()],
+        sweep=[not study.sweep.tabled, *study.sweep.columns.items()],
         design=sampling.design,
         n=None if sampling.design in EXTENDABLE_DESIGNS else sampling.n,
         factors=list(study.sensitivity.factors.items()),

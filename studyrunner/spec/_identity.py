@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from studyrunner.models import BY_SOIL_CLASS, Model, digest
-from studyrunner.spec._study import EXTENDABLE_DESIGNS, Study
+from studyrunner.spec._study import EXTENDABLE_DESIGNS, Study, Sweep
 from studyrunner.spec.quantities import Expression
 
 
@@ -149,12 +149,13 @@ def _free_to_change(before: Study, after: Study) -> tuple[str, ...]:
 def _adds_swept_values(before: Study, after: Study) -> bool:
     """Whether `after` has every combination of `before`."""
     old, new = before.sweep, after.sweep
-    if old.columns.keys() != new.columns.keys() or old.crossed != new.crossed:
+    if old.axes != new.axes or old.tabled != new.tabled:
         return False
-    if old.crossed:
-        return all(np.isin(values, new.columns[name]).all() for name, values in old.columns.items())
-    old_rows, new_rows = (set(zip(*sweep.columns.values(), strict=True)) for sweep in (old, new))
-    return old_rows <= new_rows
+
+    def rows(sweep: Sweep, axis: list[str]) -> set[Any]:
+        return set(zip(*(sweep.columns[name].tolist() for name in axis), strict=True))
+
+    return all(rows(old, axis) <= rows(new, axis) for axis in old.axes)
 
 
 def _hashed(leaves: Mapping[str, Any]) -> str:
@@ -170,7 +171,7 @@ def _identity(study: Study) -> dict[str, Any]:
         design["n"] = sampling.n
     described = {
         "parameters": parameters,
-        "combinations": "all" if study.sweep.crossed else "a table's rows",
+        "combinations": _combinations_text(study.sweep),
         "models": {model.name: model.identity() for model in study.models},
         "sampling": design,
         "sensitivity": {
@@ -185,6 +186,14 @@ def _identity(study: Study) -> dict[str, Any]:
     if study.reliability.method == "active":  # It may be allowed more runs later.
         described["reliability"] = {"method": "active"}
     return _flat(described, "")
+
+
+def _combinations_text(sweep: Sweep) -> str:
+    if sweep.is_table:
+        return "a table's rows"
+    if sweep.tabled:
+        return f"all, in each of a table's rows of {', '.join(sweep.axes[0])}"
+    return "all"
 
 
 def _flat(value: Any, path: str) -> dict[str, Any]:

@@ -37,26 +37,41 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Sweep:
-    """Values to go through: every combination of the columns if `crossed`, else row by row."""
+    """Values to go through in every combination. The `tabled` columns go together, row by row."""
 
     columns: Mapping[str, Array]
-    crossed: bool
+    tabled: frozenset[str] = frozenset()
+
+    @property
+    def swept(self) -> list[str]:
+        """The columns that go through their values alone."""
+        return [name for name in self.columns if name not in self.tabled]
+
+    @property
+    def is_table(self) -> bool:
+        return bool(self.tabled) and not self.swept
+
+    @property
+    def axes(self) -> list[list[str]]:
+        """The names that change together, with the table's first. The last axis varies fastest."""
+        table = [name for name in self.columns if name in self.tabled]
+        return [axis for axis in (table, *([name] for name in self.swept)) if axis]
+
+    @property
+    def shape(self) -> list[int]:
+        return [len(self.columns[axis[0]]) for axis in self.axes]
 
     @property
     def count(self) -> int:
-        lengths = [len(column) for column in self.columns.values()]
-        if self.crossed:
-            return math.prod(lengths)
-        return lengths[0]
+        return math.prod(self.shape)
 
     def at(self, combinations: NDArray[np.int64] | int) -> dict[str, Any]:
-        """Return each column's values in these combinations. If crossed, the last column varies fastest."""
-        values = {}
-        for name, column in reversed(list(self.columns.items())):
-            values[name] = column[combinations % len(column)]
-            if self.crossed:
-                combinations = combinations // len(column)
-        return dict(reversed(values.items()))
+        """Return each column's values in these combinations."""
+        places: dict[str, Any] = {}
+        for axis in reversed(self.axes):
+            combinations, place = divmod(combinations, len(self.columns[axis[0]]))
+            places |= dict.fromkeys(axis, place)
+        return {name: column[places[name]] for name, column in self.columns.items()}
 
 
 @dataclass(frozen=True)
@@ -206,7 +221,7 @@ class Study:
 
     @property
     def is_plain_sweep(self) -> bool:
-        return not self.uncertain and self.sweep.crossed
+        return not self.uncertain and not self.sweep.is_table
 
     @property
     def with_reading_parameters(self) -> "Study":

@@ -5,7 +5,7 @@ from ._folder_lock import FolderLock, is_held, live_driver
 from ._manifest import (
     FORMAT,
     Manifest,
-    checked_content,
+    checked_file,
     damaged_final_files,
     doubt_entries,
     doubts_in,
@@ -118,7 +118,7 @@ __all__ = [
     "bytes_per_sample",
     "case_rows",
     "cases_as_parquet",
-    "checked_content",
+    "checked_file",
     "clear_scratch",
     "column_name",
     "damaged_final_files",

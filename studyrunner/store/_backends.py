@@ -1,12 +1,14 @@
 """The kinds of storage, each with its way of making a file appear whole, and what can go wrong with them."""
 
 import errno
+import io
 import os
 import shutil
 import threading
 import uuid
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
-from typing import Any
+from typing import Any, BinaryIO
 
 from studyrunner._faults import InputError, RunError
 from studyrunner._words import install_advice
@@ -21,6 +23,10 @@ _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _AWAY = (errno.EIO, errno.ESTALE, errno.ETIMEDOUT, errno.ENOTCONN, errno.EHOSTDOWN, errno.EHOSTUNREACH)
 _LASTING = (FileNotFoundError, FileExistsError, PermissionError, NotADirectoryError, IsADirectoryError)
 _LASTING_IN_LIBRARIES = ("error_perm", "NoCredentialsError", "ParamValidationError")
+
+
+# A file's bytes, or for a large one a function that writes them into an open file.
+Content = bytes | memoryview | Callable[[BinaryIO], None]
 
 
 class Backend:
@@ -39,8 +45,10 @@ class Backend:
     def read(self, name: str) -> bytes:
         return bytes(self.fs.cat_file(self.path(name)))
 
-    def write(self, name: str, content: bytes | memoryview) -> None:
-        self.fs.pipe_file(self.path(name), bytes(content))
+    def write(self, name: str, content: Content) -> None:
+        whole = io.BytesIO()
+        _write_into(whole, content)
+        self.fs.pipe_file(self.path(name), whole.getvalue())
 
     def copy(self, name: str, other: str) -> None:
         self.write(other, self.read(name))
@@ -101,13 +109,13 @@ class Disk(Backend):
         with open(self.path(name), "rb") as file:
             return file.read()
 
-    def write(self, name: str, content: bytes | memoryview) -> None:
+    def write(self, name: str, content: Content) -> None:
         scratch = self.path(f"{SCRATCH}/{uuid.uuid4().hex}")
         for path in (scratch, self.path(name)):
             os.makedirs(os.path.dirname(path), exist_ok=True)
         try:
             with open(scratch, "wb") as file:
-                file.write(content)
+                _write_into(file, content)
                 file.flush()
                 os.fsync(file.fileno())  # or a power cut could leave zeros under the new name
             os.replace(scratch, self.path(name))
@@ -182,7 +190,7 @@ class FileServer(Backend):
             self._require(name)
             raise
 
-    def write(self, name: str, content: bytes | memoryview) -> None:
+    def write(self, name: str, content: Content) -> None:
         scratch = f"{SCRATCH}/{uuid.uuid4().hex}"
         self._make_folder_for(scratch)
         self._make_folder_for(name)
@@ -273,6 +281,13 @@ class FtpServer(FileServer):
             return any(entry["name"] == path for entry in self._listing(path.rpartition("/")[0]))
         except FileNotFoundError:
             return False
+
+
+def _write_into(file: BinaryIO, content: Content) -> None:
+    if callable(content):
+        content(file)
+    else:
+        file.write(content)
 
 
 def backend_for(url: str, is_local: bool, shown: str) -> Backend:

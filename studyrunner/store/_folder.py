@@ -13,13 +13,14 @@ from typing import Any, Self, TypeVar
 
 from studyrunner._faults import RunError
 from studyrunner._words import duration
-from studyrunner.store._backends import DamagedFile, backend_for, is_full, is_storage_error, may_pass
+from studyrunner.store._backends import Content, DamagedFile, backend_for, is_full, is_storage_error, may_pass
 
 T = TypeVar("T")
 
 PATIENCE = 1800.0  # seconds for which a run waits for a store that is away
 _FIRST_PAUSE = 0.25
 _LONGEST_PAUSE = 10.0
+_LARGE_BYTES = 32_000_000
 _LOCAL_URL = re.compile(r"^(file|local)://")
 
 
@@ -93,6 +94,22 @@ class Folder:
         """The files' contents in order. Object storage gets several requests at a time."""
         return self._each(Folder.read, names)
 
+    def open_many(self, names: Sequence[str]) -> Iterator[Any]:
+        """The files as Arrow's, which stay as they are now, or None for one that is missing.
+
+        A large one on a disk is held open, and so costs no memory.
+        """
+        return self._each(Folder._opened, names)
+
+    def _opened(self, name: str) -> Any:
+        import pyarrow as pa
+
+        with suppress(FileNotFoundError, NotADirectoryError):
+            if self.is_local and self._request(os.path.getsize, self.path(name)) > _LARGE_BYTES:
+                return self._request(pa.OSFile, self.path(name))
+        content = self.read(name)
+        return None if content is None else pa.BufferReader(content)
+
     @contextmanager
     def parquet(self, name: str) -> Iterator[Any]:
         """A ParquetFile that checks each page as it is read. Whatever is wrong with it is a DamagedFile."""
@@ -107,7 +124,7 @@ class Folder:
             with source:
                 yield pq.ParquetFile(source, page_checksum_verification=True)
 
-    def write(self, name: str, content: bytes | memoryview) -> None:
+    def write(self, name: str, content: Content) -> None:
         self._request(self._backend.write, name, content)
 
     def copy(self, name: str, other: str) -> None:

@@ -5,7 +5,7 @@ import json
 import os
 import platform
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, fields
 from importlib.metadata import PackageNotFoundError, distribution
@@ -18,7 +18,7 @@ from studyrunner.reading import saved_study
 from studyrunner.spec import Study
 from studyrunner.store._backends import DamagedFile
 from studyrunner.store._folder import Folder
-from studyrunner.store._packing import checksum
+from studyrunner.store._packing import file_checksum
 from studyrunner.store._parts import listed_parts
 from studyrunner.store._places import (
     FAILED,
@@ -133,9 +133,18 @@ def study_files(manifest: Manifest) -> list[str]:
     return [STUDY, *manifest["files"].values()]
 
 
-def open_study(folder: Folder, manifest: Manifest, read: Callable[[str], bytes] | None = None) -> Study:
-    """The study that is saved in the folder, with the n and seed that it was run with."""
-    read = read or (lambda name: checked_content(folder, manifest, name, folder.read(name)))
+def open_study(folder: Folder, manifest: Manifest, opened: Mapping[str, Any] | None = None) -> Study:
+    """The study that is saved in the folder, with the n and seed that it was run with.
+
+    `opened` has its files, if they were opened with the manifest.
+    """
+
+    def read(name: str) -> bytes:
+        file = checked_file(
+            folder, manifest, name, opened[name] if opened else next(folder.open_many([name]))
+        )
+        return bytes(file.read_at(file.size(), 0))
+
     files = manifest["files"]
     if manifest["state"] != "complete":  # A kill may have come before an edited study's files were saved.
         present = {f"{STUDY_FILES}/{name}" for name in folder.sizes(STUDY_FILES)}
@@ -151,14 +160,14 @@ def open_study(folder: Folder, manifest: Manifest, read: Callable[[str], bytes] 
     )
 
 
-def checked_content(folder: Folder, manifest: Manifest, name: str, content: bytes | None) -> bytes:
-    """What was read from a file, unless that is a DamagedFile by the manifest's checksum."""
-    if content is None:
+def checked_file(folder: Folder, manifest: Manifest, name: str, file: Any) -> Any:
+    """One of `Folder.open_many`, unless that is a DamagedFile by the manifest's checksum."""
+    if file is None:
         raise folder.damaged(name, "is missing")
     expected = manifest.get("checksums", {}).get(name)
-    if expected and checksum(content) != expected:
+    if expected and file_checksum(file) != expected:
         raise folder.damaged(name)
-    return content
+    return file
 
 
 def layout_in(manifest: Manifest) -> dict[str, Outputs]:
@@ -200,8 +209,8 @@ def final_checksums(folder: Folder, study: Study) -> dict[str, str]:
             names.append(name)
         elif "." not in name and name not in (FAILED, *ROW_TABLES):
             names += [f"{name}/{file}" for file in folder.sizes(name) if file.endswith(".parquet")]
-    contents = zip(names, folder.read_many(names), strict=True)
-    return {name: checksum(content) for name, content in contents if content is not None}
+    files = zip(names, folder.open_many(names), strict=True)
+    return {name: file_checksum(file) for name, file in files if file is not None}
 
 
 def damaged_final_files(folder: Folder, manifest: Manifest) -> list[str]:
@@ -212,9 +221,9 @@ def damaged_final_files(folder: Folder, manifest: Manifest) -> list[str]:
     if manifest["format"] > 1 and _manifest_in(folder, SPARE_MANIFEST) is None:
         damaged.append(SPARE_MANIFEST)
     names = list(manifest["checksums"])
-    for name, content in zip(names, folder.read_many(names), strict=True):
+    for name, opened in zip(names, folder.open_many(names), strict=True):
         try:
-            checked_content(folder, manifest, name, content)
+            checked_file(folder, manifest, name, opened)
             if not manifest["checksums"][name] and name.endswith(".parquet"):
                 with folder.parquet(name) as file:
                     file.read()

@@ -11,10 +11,19 @@ import numpy as np
 
 _MARK = b"#"
 _FIRST_LINE = 10  # bytes
+_PIECE = 2**22  # bytes
 
 
 def checksum(content: bytes | memoryview) -> str:
     return f"{zlib.crc32(content):08x}"
+
+
+def file_checksum(file: Any) -> str:
+    """The `checksum` of an Arrow file, which is read a piece at a time."""
+    crc = 0
+    for start in range(0, file.size(), _PIECE):
+        crc = zlib.crc32(file.read_at(_PIECE, start), crc)
+    return f"{crc:08x}"
 
 
 def has_checksum(content: bytes) -> bool:

@@ -1,9 +1,10 @@
 """Result tables: how one is declared, built from arrays, written and read."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from functools import partial
+from typing import Any, BinaryIO, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +14,8 @@ from studyrunner.spec import Study
 from studyrunner.store._arrays import arrow_numbers, arrow_texts
 from studyrunner.store._folder import Folder
 from studyrunner.store._rows import unit_field
+
+_GROUP_ROWS = 2**17
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,7 @@ class Tables:
         """
         columns |= {f"sweep_{name}": value for name, value in sweep.items()}
         declared = self._columns(table)
-        arrays = [np.asarray(value, dtype=_null(declared[name]).dtype) for name, value in columns.items()]
+        arrays = [_held(value, declared[name]) for name, value in columns.items()]
         self._parts[table].append(dict(zip(columns, np.broadcast_arrays(*arrays), strict=True)))
 
     def columns(self, table: str, names: Iterable[str] | None = None) -> dict[str, Any]:
@@ -114,14 +117,8 @@ class Tables:
 
     def write(self, folder: Folder) -> None:
         for name, table in self._declared.items():
-            if not table.is_written(self._study):
-                continue
-            columns = table.columns_for(self._study)
-            schema = pa.schema(column.field for column in columns)
-            arrays = [_joined(self._parts[name], column) for column in columns]
-            sink = pa.BufferOutputStream()
-            pq.write_table(pa.table(arrays, schema=schema), sink, write_page_checksum=True)
-            folder.write(table.file, memoryview(sink.getvalue()))
+            if table.is_written(self._study):
+                folder.write(table.file, partial(_write, self._parts[name], table.columns_for(self._study)))
 
     def _columns(self, table: str) -> dict[str, Column]:
         return {column.name: column for column in self._declared[table].columns_for(self._study)}
@@ -132,6 +129,36 @@ def _null(column: Column) -> Any:
     if column.kind == "string":
         return np.array(None)
     return np.array(np.nan)
+
+
+def _held(value: Any, column: Column) -> Any:
+    """Flags stay as they are, at an eighth of the memory."""
+    if isinstance(value, np.ndarray) and value.dtype == bool:
+        return value
+    return np.asarray(value, dtype=_null(column).dtype)
+
+
+def _write(parts: list[dict[str, Any]], columns: list[Column], file: BinaryIO) -> None:
+    schema = pa.schema(column.field for column in columns)
+    with pq.ParquetWriter(file, schema, write_page_checksum=True) as writer:
+        for group in _row_groups(parts):
+            writer.write_table(pa.table([_joined(group, column) for column in columns], schema=schema))
+
+
+def _row_groups(parts: list[dict[str, Any]]) -> Iterator[list[dict[str, Any]]]:
+    """The rows in lots that fit into memory with ease. Until then, columns that repeat a value are views."""
+    group: list[dict[str, Any]] = []
+    rows = 0
+    for part in parts:
+        first = np.atleast_1d(next(iter(part.values())))
+        step = max(_GROUP_ROWS * len(first) // max(first.size, 1), 1)
+        for start in range(0, len(first), step):
+            if rows >= _GROUP_ROWS // 2:
+                yield group
+                group, rows = [], 0
+            group.append({name: np.atleast_1d(each)[start : start + step] for name, each in part.items()})
+            rows += first[start : start + step].size
+    yield group
 
 
 def _values(parts: list[dict[str, Any]], column: Column) -> Any:

@@ -79,7 +79,9 @@ class Resumption:
             return False
         if saved.manifest["n"] != rows.totals.n or saved.manifest["fingerprint"] != fingerprint(rows.study):
             return False
-        if not holds_study(rows.folder, rows.study):
+        if not holds_study(rows.folder, rows.study) or legacy.has_outdated_answers(
+            rows.study, saved.manifest
+        ):
             return False
         if not self.keeps_rows:  # A method has gained outputs, which is no reason to touch a sound folder.
             rows = Rows(rows.study, rows.folder, saved.layout, StudyTotals(rows.totals.n))
@@ -99,7 +101,7 @@ def saved_for(study: Study, folder: Folder) -> SavedRows | None:
         return None
     manifest = legacy.as_today(manifest)
     is_alike = manifest["fingerprint"] == fingerprint(study)
-    if is_alike and holds_study(folder, study):
+    if is_alike and holds_study(folder, study) and manifest["edition"] == EDITION:
         return legacy.saved_rows(folder, manifest, study)
     try:
         before = open_study(folder, manifest)

@@ -10,6 +10,8 @@ from studyrunner.sampling import plans, runs_per_sample
 from studyrunner.spec import Study
 from studyrunner.store import Folder, bytes_per_sample
 
+_TABLE_ROW_BYTES = 64  # A row of the summary has eight numbers or so that do not repeat.
+
 
 def check_room(
     study: Study,
@@ -43,7 +45,7 @@ def lack_of_room(
         )
     if folder is None:
         return None
-    needed = (samples - finished_samples) * bytes_per_sample(plans(study), layout)
+    needed = results_bytes(study, layout, n, finished_samples)
     free = folder.free_bytes()
     if free is not None and needed > free:
         return (
@@ -51,6 +53,12 @@ def lack_of_room(
             "free; lower n, give fewer points, or write elsewhere"
         )
     return None
+
+
+def results_bytes(study: Study, layout: Layout, n: int, finished_samples: int = 0) -> int:
+    """About how much disk the further samples and the tables take."""
+    samples = study.cases * n - finished_samples
+    return samples * bytes_per_sample(plans(study), layout) + _table_rows(study, layout, n) * _TABLE_ROW_BYTES
 
 
 def _table_rows(study: Study, layout: Layout, n: int) -> int:

@@ -5,6 +5,7 @@ import json
 import math
 from functools import cache, reduce
 from operator import getitem
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -13,9 +14,11 @@ from ruamel.yaml import YAML
 from scipy import stats
 from studies import NORMAL, ROOT, own
 
-from studyrunner import load_study, solve
+from studyrunner import load_study, open_results, solve
 from studyrunner.reading import saved_study
+from studyrunner.reading._rules import Rules
 from studyrunner.reading.values import Reader
+from studyrunner.report.page import write_report
 from studyrunner.spec import key_of, readings_identity
 
 EXAMPLES = sorted(path.name for path in (ROOT / "configs").glob("*.yaml"))
@@ -167,6 +170,27 @@ def test_a_learned_error_keeps_the_unit_of_its_distribution():
     study = load_study(tunnel(PRECISION, observations=[READING | {"std": std}]))
     [series] = study.observations.series
     assert series.stds[0](study.with_reading_parameters.central_values()) == pytest.approx(3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "sections",
+    [{"observations": [READING]}, {"limits": [{"output": "settlement", "max": "widen * precision"}]}],
+)
+def test_a_folder_with_a_lost_unit_opens_as_it_was_and_is_corrected_by_a_run(run, sections):
+    study = tunnel(PRECISION, sampling={"n": 64}, updating={"particles": 256}, **sections)
+
+    def figure(results):
+        return results.updated.summary["std"][0] if results.updated else results.reliability.threshold[0]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("studyrunner.reading._load.CURRENT_RULES", Rules(edition=2))
+        patch.setattr("studyrunner.workflow._manifest.EDITION", 2)
+        run(study)
+    old = open_results("out")
+    write_report(old)
+    assert figure(old) < 0.01 and "since been corrected" in Path("out/report.html").read_text("utf-8")
+    assert figure(run(study)) == pytest.approx(3, rel=0.25)
 
 
 def test_a_saved_study_keeps_the_figures_that_it_ran_with():

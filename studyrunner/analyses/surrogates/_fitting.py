@@ -69,9 +69,8 @@ def training_points(
     unit = uniforms(sampling, range(space.dimensions + len(sweep.columns)), 0, count)
     points = ndtri(unit[: space.dimensions]).T
     values: dict[str, Any] = space.values(points)
-    for number, (name, column) in enumerate(sweep.columns.items()):
-        shares = unit[space.dimensions + (number if sweep.crossed else 0)]
-        values[name] = column[(shares * len(column)).astype(int)]
+    for shares, axis, length in zip(unit[space.dimensions :], sweep.axes, sweep.shape, strict=False):
+        values |= {name: sweep.columns[name][(shares * length).astype(int)] for name in axis}
     return points, values
 
 

@@ -115,6 +115,7 @@ def fitted_study(runs: RunStore) -> Study:
         elif earlier and earlier.size == count and runs.kept.accepts(model.real_model, earlier.failures):
             real[training] = earlier
         else:
+            _require_enough(runs, model, model.coordinates(training.values(count), count), Runs(count))
             lacking[training] = count
     made = runs.together([partial(_real_runs, runs, *each) for each in lacking.items()])
     real |= dict(zip(lacking, made, strict=True))
@@ -208,9 +209,7 @@ def _fit(runs: RunStore, training: Training, real: Runs, saved: Answer | None) -
         inputs = model.table.inputs
     else:
         inputs = model.coordinates(training.values(real.size), real.size)
-        if np.unique(inputs[:, real.ok], axis=1).shape[1] < FEWEST_RUNS:
-            message = _too_few(model, real) + runs.failed_runs_advice(model)
-            raise UnrunnableStudy(replace(model.place, message=message))
+        _require_enough(runs, model, inputs, real)
     runs.progress.say(f"Fitting {model.name} to {counted(int(real.ok.sum()), 'run')}.")
     if training.only:
         real = replace(real, outputs={training.only: real.outputs[training.only]})
@@ -221,9 +220,13 @@ def _fit(runs: RunStore, training: Training, real: Runs, saved: Answer | None) -
     return fit
 
 
-def _too_few(model: Model, runs: Runs) -> str:
-    if not runs.failures:
-        return f"{model.name} has too few different sets of inputs to fit; remove `surrogate`"
-    reasons = sorted(runs.failures, key=lambda reason: -len(runs.failures[reason]))[:3]
-    failed = f"{int((~runs.ok).sum()):,} of its {runs.size:,} real runs"
-    return f"{model.name} failed on {failed}, which leaves too few to fit: {'; '.join(reasons)}"
+def _require_enough(runs: RunStore, model: Model, inputs: Array, real: Runs) -> None:
+    """Refuse the study unless enough of the `real` runs that work have different `inputs`."""
+    if np.unique(inputs[:, real.ok], axis=1).shape[1] >= FEWEST_RUNS:
+        return
+    message = f"{model.name} has too few different sets of inputs to fit; remove `surrogate`"
+    if real.failures:
+        reasons = sorted(real.failures, key=lambda reason: -len(real.failures[reason]))[:3]
+        failed = f"{int((~real.ok).sum()):,} of its {real.size:,} real runs"
+        message = f"{model.name} failed on {failed}, which leaves too few to fit: {'; '.join(reasons)}"
+    raise UnrunnableStudy(replace(model.place, message=message + runs.failed_runs_advice(model)))

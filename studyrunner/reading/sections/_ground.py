@@ -27,7 +27,7 @@ from studyrunner.models import Model, Values, substitute
 from studyrunner.reading.sections._field_data import DATA_KEYS, read_data
 from studyrunner.reading.sections._section import SECTION_KEYS, Draft, Schema, schema_of
 from studyrunner.reading.values import Parameters, ValueReader
-from studyrunner.spec import Observations, Sweep, central, complete
+from studyrunner.spec import Observations, central, complete
 from studyrunner.spec.quantities import Expression
 
 Sites = Mapping[str, tuple[Site, ...]]  # by the name of the field's parameter
@@ -219,9 +219,8 @@ class _FieldReader:
 
 def _combinations(parameters: Parameters) -> Values:
     """The parameters so far, in each combination of their sweep."""
-    sweep = Sweep(parameters.tabled or parameters.swept, crossed=not parameters.tabled)
-    others = central(parameters.uncertain, Sweep(parameters.swept, crossed=True))
-    return complete(parameters.fixed, others | sweep.at(np.arange(sweep.count)))
+    sweep = parameters.sweep
+    return complete(parameters.fixed, central(parameters.uncertain, sweep) | sweep.at(np.arange(sweep.count)))
 
 
 def _described(field: dict[str, Any]) -> str:

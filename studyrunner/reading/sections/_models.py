@@ -34,7 +34,7 @@ from studyrunner.reading.sections._section import (
 from studyrunner.reading.sections._table_model import TABLE_MODEL_SCHEMA, read_table_model
 from studyrunner.reading.sections._user_models import read_command, read_python, user_model_schemas
 from studyrunner.reading.values import Parameters, ValueReader
-from studyrunner.spec import Sweep, central, complete
+from studyrunner.spec import Sweep, central, complete, possible_values
 
 # The kinds of model beside the built-in methods, by the word under `method`.
 _KINDS = {"python": read_python, "command": read_command, "surrogate": read_table_model}
@@ -85,17 +85,12 @@ def _close_parameters(draft: Draft) -> Values:
 
 
 def _read_sweep(parameters: Parameters) -> Sweep:
-    """Return the swept parameters, or the table's columns, in the order of their names."""
-    if parameters.tabled:
-        for name in parameters.swept:
-            parameters.reader.error(parameters.paths[name], "a sweep cannot join a table; make it a column")
-    columns = parameters.tabled or parameters.swept
-    sweep = Sweep(dict(sorted(columns.items())), crossed=not parameters.tabled)
+    sweep = parameters.sweep
     if parameters.uncertain and sweep.count > (most := _caps.PROBABILISTIC_COMBINATIONS):
         message = (
             f"the sweep has {sweep.count:,} combinations, each a probabilistic study; keep it to {most:,}"
         )
-        parameters.reader.error(parameters.paths[next(iter(columns))], message)
+        parameters.reader.error(parameters.paths[next(iter(sweep.swept or sweep.columns))], message)
     return sweep
 
 
@@ -261,7 +256,7 @@ def _corrections(draft: Draft, model: BuiltInModel) -> tuple[dict[KeyPath, Varyi
 
 
 def _combinations(sweep: Sweep, names: frozenset[str]) -> Iterator[Values]:
-    part = Sweep({name: sweep.columns[name] for name in names}, sweep.crossed)
+    part = Sweep({name: sweep.columns[name] for name in names}, sweep.tabled & names)
     for start in range(0, part.count, _ROWS):
         yield part.at(np.arange(start, min(start + _ROWS, part.count)))
 
@@ -292,6 +287,18 @@ def read_surrogates(draft: Draft) -> None:
     )
 
 
+def _input_sets(draft: Draft, model: Model) -> float:
+    """How many different sets of inputs a model can be given."""
+    sweep, uncertain = draft.parts["sweep"], draft.parts["uncertain"]
+    count = 1.0
+    for name in model.reads & uncertain.keys():
+        count *= len(possible_values(uncertain[name])) if uncertain[name].family == "choice" else math.inf
+    for axis in sweep.axes:
+        if read := [sweep.columns[name] for name in axis if name in model.reads]:
+            count *= np.unique(read, axis=1).shape[1]
+    return count
+
+
 def _training_runs(draft: Draft, entry: str) -> int | None:
     typed = draft.given["models"][entry]
     if "surrogate" not in typed:
@@ -312,6 +319,12 @@ def _wrapped(draft: Draft, model: Model, runs: int | None) -> Model:
     if not inputs:
         message = f"{model.name} reads nothing uncertain or swept, so there is nothing to fit"
         reader.warn(path, f"{message}, and it is run itself", code="nothing_to_fit", model=model.name)
+        return model
+    if (sets := _input_sets(draft, model)) < FEWEST_RUNS:
+        message = (
+            f"{model.name} has only {sets:g} different sets of inputs, too few to fit, and is run itself"
+        )
+        reader.warn(path, f"{message}; remove `surrogate`", code="nothing_to_fit", model=model.name)
         return model
     if inputs > _MOST_FITTED_INPUTS:
         reader.error(

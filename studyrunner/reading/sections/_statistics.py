@@ -107,7 +107,7 @@ def _sampling(values: ValueReader, given: dict[str, Any], sweep: Sweep) -> Sampl
                 f"nothing is uncertain, so n has no effect: there are {sweep.count:,} rows",
                 code="n_has_no_effect",
             )
-        design = "grid" if sweep.crossed else "table"
+        design = "table" if sweep.is_table else "grid"
         n = sweep.count
     elif design not in _RANDOM_DESIGNS:
         design = "sobol"
@@ -236,7 +236,7 @@ def _sensitivity(values: ValueReader, raw: Any, sampling: Sampling, correlation:
     if sampling.tolerance and not {"sobol", "shapley"} & set(methods):
         message = "a tolerance is for `sobol` or `shapley` indices; ask for one, or remove it"
         reader.error(("sampling", "tolerance"), message)
-    if not parameters.uncertain and not parameters.tabled:
+    if not parameters.uncertain and not parameters.sweep.is_table:
         return Sensitivity((), second_order, factors)
     if "morris" in methods and reader.document.rules.edition >= 2:
         own_levels = sorted(name for name, each in parameters.uncertain.items() if needs_own_levels(each))

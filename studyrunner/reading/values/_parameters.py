@@ -1,6 +1,5 @@
 """A study's parameters: named ones, those given in place, and the columns of a table."""
 
-import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,7 +15,7 @@ from studyrunner.models import name_fault
 from studyrunner.reading.values._reader import Reader
 from studyrunner.reading.values._table_file import TableFile
 from studyrunner.reading.values._variation import Variation, read_variation
-from studyrunner.spec import Parameter
+from studyrunner.spec import Parameter, Sweep
 from studyrunner.spec.quantities import (
     NONE,
     Distribution,
@@ -69,6 +68,11 @@ class Parameters:
                 reader.error(
                     self.paths[name], "too long a chain of parameters; define each after those it uses"
                 )
+
+    @property
+    def sweep(self) -> Sweep:
+        """The swept parameters and the table's columns so far, in the order of their names."""
+        return Sweep(dict(sorted((self.tabled | self.swept).items())), frozenset(self.tabled))
 
     def in_place(self, raw: dict[str, Any], path: KeyPath, words: tuple[str, ...]) -> Quantity | None:
         """Makes a parameter of a distribution or sweep that stands in a field."""
@@ -192,19 +196,19 @@ class Parameters:
                 )
             self.paths.setdefault(name, ("sampling", "file"))
             self._quantities[name] = self._add(
-                name, Variation(values, unit.dimension, unit.typed_unit, "from the table")
+                name, Variation(values, unit.dimension, unit.typed_unit, "from the table"), is_tabled=True
             )
-            self.tabled[name] = self.swept.pop(name)
 
-    def _add(self, name: str, variation: Variation) -> Quantity:
+    def _add(self, name: str, variation: Variation, *, is_tabled: bool = False) -> Quantity:
         self._variations[name] = variation
         if isinstance(variation.source, np.ndarray):
-            self.swept[name] = variation.source
+            (self.tabled if is_tabled else self.swept)[name] = variation.source
         else:
             self.uncertain[name] = variation.source
         if len(self.uncertain) + len(self.swept) > _caps.PARAMETERS:
             self._refuse(self.paths[name], f"over {_caps.PARAMETERS} uncertain or swept parameters; fix some")
-        if (count := math.prod(map(len, self.swept.values()))) > _caps.COMBINATIONS:
+        count = self.sweep.count
+        if count > _caps.COMBINATIONS:
             self._refuse(
                 self.paths[name], f"the sweep has {count:,} combinations; keep it to {_caps.COMBINATIONS:,}"
             )

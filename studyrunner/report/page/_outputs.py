@@ -176,6 +176,8 @@ def _sweep_columns(data: ReportData, model: str, topic: Topic, cases: Any) -> It
         yield heading, [_probability(row) for row in limits.take(cases).rows()]
     if data.index and topic is data.topics[0]:
         yield "largest index", _leaders(data, model, topic.output, cases)
+    elif data.index and data.limits_on(topic):
+        yield f"largest index of {topic.output}", _leaders(data, model, topic.output, cases)
 
 
 def _band(row: Any) -> str:

@@ -89,7 +89,7 @@ _TEMPLATES = jinja2.Environment(
 
 def write_report(results: Results, file: Path | None = None) -> None:
     """Write a complete study's page as `file`, or else as report.html in its folder."""
-    data = ReportData(saved_results(results))
+    data = saved_results(results).once(ReportData)
     page = _page(data).encode()
     if file is None:
         data.saved.folder.write(REPORT, page)

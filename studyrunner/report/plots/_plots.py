@@ -58,7 +58,7 @@ def write_plots(results: Results, folder: str, ending: str) -> list[Path]:
 
 
 def _figures(results: Results) -> Iterator[tuple[str, Figure]]:
-    data = ReportData(saved_results(results))
+    data = saved_results(results).once(ReportData)
     for name, draw in PLOTS.items():
         if figure := draw(data):
             if notes := list(_footnotes(data, name)):

@@ -303,12 +303,12 @@ class _Curve:
 
 def _is_family(data: ReportData) -> bool:
     """With one model and two swept parameters, each curve is for one value of the other."""
-    return len(data.models) == 1 and len(data.swept) == 2 and data.study.sweep.crossed
+    return len(data.models) == 1 and len(data.swept) == len(data.study.sweep.axes) == 2
 
 
 def holds_other_parameters(data: ReportData) -> bool:
     """Whether the swept parameters that are not on a panel's axis are held at the report's combination."""
-    return len(data.swept) > 1 and data.study.sweep.crossed and not _is_family(data)
+    return len(data.study.sweep.axes) > 1 and not _is_family(data)
 
 
 def sweep(data: ReportData) -> Figure | None:
@@ -327,13 +327,14 @@ def sweep(data: ReportData) -> Figure | None:
     for number, ((topic, limit), name) in enumerate(product(rows, names)):
         axes = all_axes[number]
         x = data.in_typed_unit(name, values[name])
+        is_joined = name in study.sweep.swept
         for curve in _curves(data, topic, name, values, looks):
             if limit is None:
                 table = data.over_sweep(curve.model, topic.output)
-                _draw(axes, data, curve, x, [table[key] for key in ("mean", "p05", "p95")])
+                _draw(axes, curve, x, [table[key] for key in ("mean", "p05", "p95")], is_joined)
             elif table := data.all_limits.where(model=curve.model, limit=limit):
                 columns = [100 * table[key] for key in ("probability", "low", "high")]
-                _draw(axes, data, curve, x, columns)
+                _draw(axes, curve, x, columns, is_joined)
         if limit is None:
             name_axes(axes, data.parameter_label(name), topic.label, band_title(data, topic.output))
             set_amount_axis(axes.yaxis, topic.unit)
@@ -372,7 +373,7 @@ def _curves(
         combinations = np.flatnonzero(chosen)
         return combinations[np.argsort(values[name][combinations], kind="stable")]
 
-    others = [other for other in data.swept if other != name and data.study.sweep.crossed]
+    others = [other for axis in data.study.sweep.axes if name not in axis for other in axis]
     if _is_family(data):
         levels = np.unique(values[others[0]])
         picked = levels[np.unique(np.linspace(0, len(levels) - 1, _CURVES_IN_A_FAMILY).round().astype(int))]
@@ -386,7 +387,7 @@ def _curves(
     yield from (_Curve(model, ordered(held), looks[model]) for model in topic.drawn)
 
 
-def _draw(axes: Axes, data: ReportData, curve: _Curve, x: Array, columns: list[Array]) -> None:
+def _draw(axes: Axes, curve: _Curve, x: Array, columns: list[Array], is_joined: bool) -> None:
     kept = curve.combinations[thinned(*(column[curve.combinations] for column in columns))]
     x, value, low, high = (values[kept] for values in (x, *columns))
     colour = curve.look["color"]
@@ -394,10 +395,10 @@ def _draw(axes: Axes, data: ReportData, curve: _Curve, x: Array, columns: list[A
         axes.plot(
             gaps, 0 * gaps, "x", color=colour, ms=7, transform=axes.get_xaxis_transform(), clip_on=False
         )
-    if data.study.sweep.crossed:
+    if is_joined:
         axes.fill_between(x, low, high, color=colour, alpha=0.14, linewidth=0)
         marker = "o" if len(x) <= 25 else ""
         axes.plot(x, value, **curve.look, marker=marker, label=curve.label)
     else:  # the rows of a table differ in other ways too, so no line joins them
         axes.vlines(x, low, high, color=colour, alpha=0.35)
-        axes.plot(x, value, "o", color=colour)
+        axes.plot(x, value, "o", color=colour, label=curve.label)
