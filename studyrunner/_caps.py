@@ -5,6 +5,7 @@ Those that bound the work of reading hold for saved studies too, so they may nev
 
 STUDY_BYTES = 1_000_000
 FILE_BYTES = 100_000_000
+DATA_FILES = 2000  # under one `data`
 NESTING = 32
 VALUES = 200_000  # after aliases are expanded
 EXPRESSION_CHARACTERS = 1000

@@ -79,7 +79,9 @@ def export(folder: str, file: str) -> None:
 @click.argument("file")
 @click.option("--from", "top", type=float, metavar="DEPTH", help="Only tests from this depth, in m.")
 @click.option("--to", "base", type=float, metavar="DEPTH", help="Only tests above this depth, in m.")
-@click.option("--hole", metavar="NAME", help="Whose log gives the ground. Default: the deepest.")
+@click.option(
+    "--hole", metavar="NAME", help="Whose log gives the ground, and is drawn first. Default: the deepest."
+)
 @click.option("--plots", metavar="FOLDER", help="Draw the logs and soundings in this folder.")
 @_plot_format
 def site(
@@ -87,7 +89,7 @@ def site(
 ) -> None:
     """Show a site file's holes, strata and tests, and a ground to paste.
 
-    FILE is an AGS4, GEF or BRO XML file.
+    FILE is an AGS3, AGS4, GEF or BRO XML file.
     """
     from studyrunner.cli._site_text import site_text
     from studyrunner.reading.site import read_site, starter_text
@@ -105,6 +107,7 @@ def site(
     if plots:
         from studyrunner.report.plots import write_site_plots
 
-        names = [path.name for path in write_site_plots(found, plots, ending or "svg")]
-        print(printable(f"Wrote {listed(names) or 'no plot'} in {plots}"), end="\n\n")
+        paths, omissions = write_site_plots(found, plots, ending or "svg", hole)
+        wrote = f"Wrote {listed(path.name for path in paths) or 'no plot'} in {plots}"
+        print(printable("\n".join([wrote, *omissions])), end="\n\n")
     print(printable(starter))

@@ -17,9 +17,12 @@ _LAYERED = 0.6  # one soil seldom has a larger cov
 def site_text(site: Site) -> str:
     """The holes with their strata and water strikes, each test's figures by stratum, and the soundings."""
     lines = [f"{site.file}: a CPT in {site.format}"]
-    if site.format == "AGS4":
+    if site.is_ags:
         groups = listed((f"{name} ({rows:,})" for name, rows in site.groups.items()), 100)
-        lines = [f"{site.file}: AGS4, {counted(len(site.holes), 'hole')}", f"Groups (rows): {groups}"]
+        lines = [
+            f"{site.file}: {site.format}, {counted(len(site.holes), 'hole')}",
+            f"Groups (rows): {groups}",
+        ]
     if site.holes:
         lines += ["", f"Holes, with their strata by {site.stratum_heading or 'no log'}; depths in m"]
     for hole in site.holes.values():
@@ -98,7 +101,10 @@ def _sounding(sounding: Sounding) -> list[str]:
     rows = [["column", "unit", "n", "mean", "std", "cov", "voids"]]
     for name, (values, unit) in sounding.columns.items():
         rows.append([name, unit, *_figures(values), f"{np.isnan(values).sum()}"])
-    lines = [title, *_table(rows), ""]
+    lines = [title, *_table(rows)]
+    if sounding.left_out:
+        lines.append(f"  Left out, and counted as voids: {' and '.join(sounding.left_out)}")
+    lines.append("")
     scatter = sounding.scatter
     if scatter is None:
         return [*lines, "  Too few readings differ to give a trend or a scale of fluctuation."]

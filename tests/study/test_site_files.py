@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from ruamel.yaml import YAML
+from site_texts import TUNNEL, data, doubts, fitted
 from studies import ROOT, cli
 
 from studyrunner import InputError, load_study
@@ -18,7 +19,6 @@ from studyrunner.reading.site import read_site, starter_text
 from studyrunner.reading.tables import _source
 from studyrunner.spec.quantities import fluctuation
 
-TUNNEL = {"method": "volume_loss", "depth": 20, "radius": 3, "volume_loss": 0.01, "trough_width": 0.5}
 AGS = """\
 "GROUP","GEOL"
 "HEADING","LOCA_ID","GEOL_BASE","GEOL_DESC","GEOL_LEG","GEOL_TOP"
@@ -103,20 +103,6 @@ def _in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def fitted(text, column, **keys):
-    Path("site.dat").write_text(text, encoding="utf-8")
-    fit = {"distribution": "normal", "data": "site.dat", "column": column} | keys
-    return load_study({"parameters": {"x": fit}, "models": {"m": TUNNEL}})
-
-
-def data(*arguments, **keys):
-    return list(fitted(*arguments, **keys).parameters["x"].data)
-
-
-def doubts(study):
-    return {each.code: each for each in study.warnings if each.code not in ("unused_parameter", "few_tests")}
-
-
 @pytest.mark.parametrize("text", [AGS, AGS.replace("\n", "\r\n"), "\ufeff\n" + AGS])
 def test_a_test_has_its_depth_and_its_stratum(text):
     assert data(text, "ISPT_NVAL", where={"GEOL_LEG": 805}) == [10, 14, 12, 20]
@@ -163,10 +149,10 @@ N, QC = {"column": "ISPT_NVAL"}, {"column": "cone_resistance"}
 @pytest.mark.parametrize(
     ("text", "keys", "line", "cause"),
     [
-        ('"**PROJ"\n"*PROJ_ID"\n"1"\n', N, 1, "AGS3"),
+        ('"**PROJ"\n"*PROJ_ID"\n"1"\n', N, None, "this AGS3 file has no heading"),
         (AGS[:-4], N, 49, "truncated"),
         (AGS[:-8], N, 49, "truncated"),
-        (AGS[: AGS.rindex('"DATA"')], N, 48, "truncated"),
+        (AGS[: AGS.rindex('"UNIT"')], N, 47, "truncated"),
         (AGS[: AGS.rindex('"DATA"') + 3], N, 49, "truncated"),
         (AGS.replace('"14",""', '"14"'), N, 17, "3 cell"),
         (AGS.replace('"14"', '"l4"'), N, 17, "not a number"),

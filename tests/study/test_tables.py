@@ -131,7 +131,7 @@ def test_the_whole_file_settles_the_decimal_mark(text, values):
         ("E,z\n1.5,2\n,4\n", 3, "empty"),
         ("E\n1%\n0.02\n", 3, "percentage"),
         ('E,note\n1,clay\n2,"\n3,"\n4,sand\n', 3, "quotation mark"),
-        ("e,z\n1.5,2\n", 1, "Did you mean 'e'"),
+        ("Es,z\n1.5,2\n", 1, "Did you mean 'Es'"),
         ("E,z\n", 1, "no rows"),
         ("", None, "no rows"),
     ],
@@ -241,3 +241,14 @@ def test_damaged_files_raise_nothing_but_input_errors():
 @pytest.mark.parametrize("text", ["depth,m\nm,kPa\n3.5,20\n", "Title\nm\n20\n", "Title\nt,m\n3.5,20\n"])
 def test_a_name_that_is_also_a_unit(text):
     assert read(text, ["m"]).numbers("m").tolist() == [20]
+
+
+def test_a_strict_open_xml_workbook():
+    data = workbook([("E [MPa]", "day"), (12.5, datetime.date(2024, 5, 1)), (14, datetime.date(2024, 5, 2))])
+    for part in (b"spreadsheetml", b"officeDocument", b"drawingml"):
+        usual = b"http://schemas.openxmlformats.org/" + part + b"/2006/"
+        data = repacked(data, usual, b"http://purl.oclc.org/ooxml/" + part + b"/")
+    data = repacked(data, b"<workbook ", b'<workbook conformance="strict" ')
+    table = read_table(data, "t.xlsx", ["E"])
+    assert (list(table.numbers("E")), table.unit("E")) == ([12.5, 14], "MPa")
+    assert table.text("day") == ["2024-05-01", "2024-05-02"]

@@ -1,6 +1,7 @@
 """The measurements on which a field is conditioned: rows in the study, or a column of any table."""
 
 from collections.abc import Mapping
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,6 @@ DATA_KEYS: dict[str, Schema] = {
     "at": {"anyOf": [_PLACE, {"type": "object", "additionalProperties": _PLACE}]},
     "factor": VALUE,
 }
-_HOLE_COLUMNS = ("loca_id", "hole", "borehole")
 
 
 def read_data(
@@ -36,7 +36,7 @@ def read_data(
     """Return a field's `data`, as rows (x, y, z, value), and their `factor`. `raw` is the field as typed."""
     reader = value_reader.reader
     before = value_reader.troubles()
-    is_file = isinstance(raw.get("data"), str)
+    is_file = _names_files(raw.get("data"))
     for key in (*DATA_KEYS, "data_cov"):
         if key in raw and "data" not in raw:
             reader.error((*path, key), f"'{key}' belongs with 'data'; add those, or remove it")
@@ -62,6 +62,11 @@ def read_data(
         rows = np.array([[row[key] for key in table.columns] for row in typed])
     _check(reader, rows, (*path, "data"), field["distribution"], reach)
     return found | {"data": tuple(map(tuple, rows.tolist()))}
+
+
+def _names_files(raw: Any) -> bool:
+    """Whether `data` is a name, a pattern or a list of those, and not a list of rows."""
+    return isinstance(raw, str) or (isinstance(raw, list) and bool(raw) and isinstance(raw[0], str))
 
 
 def _check(reader: Reader, rows: Array, path: KeyPath, distribution: str, reach: float) -> None:
@@ -128,8 +133,8 @@ class _DataFile:
 
     def _places(self, file: TableFile) -> Array:
         """The [x, y] of each row: from `at`, or else from the file's own columns."""
-        hole = _named(file, *_HOLE_COLUMNS)
-        holes = file.table.text(hole) if hole is not None else [""] * len(file.table.lines)
+        named = file.table.holes()
+        holes = named or [""] * len(file.table.lines)
         example = f"{{{holes[0]}: [x, y]}}" if any(holes) else "[x, y]"
         if "at" not in self._raw:
             x, y = _named(file, "x"), _named(file, "y")
@@ -141,14 +146,17 @@ class _DataFile:
             return np.column_stack([_lengths(file, x), _lengths(file, y)])
         at = self._raw["at"]
         if not isinstance(at, dict):
-            if len(set(holes)) > 1:
+            if len(set(holes)) > 1 and not file.rules.is_saved:
                 message = (
                     f"these rows are from {listed(dict.fromkeys(holes))}; give each its place, as {example}"
                 )
                 raise self._refused("at", message)
             return np.tile(self._place(at, ("at",)), (len(holes), 1))
-        if hole is None:
+        if named is None:
             raise self._refused("at", f"{file.file} has no column 'LOCA_ID' or 'hole'; give one [x, y]")
+        for row, name in enumerate(PurePath(each).name for each in file.table.files):
+            if name in at and holes[row] not in at:  # A file's name may be given with its ending.
+                holes[row] = name
         if missing := [name for name in dict.fromkeys(holes) if name not in at]:
             raise self._refused("at", f"{listed(missing)} has no place; add it, or leave it out with `where`")
         places = {name: self._place(place, ("at", name)) for name, place in at.items()}
@@ -171,7 +179,13 @@ def _lengths(file: TableFile, name: str | int) -> Array:
 
 def _named(file: TableFile, *names: str) -> str | int | None:
     """The first of these columns that the table has. One without a header has x, y, z and value, in order."""
-    if not file.table.names and file.table.width == 4:
+    if [column.name for column in file.table.columns if column.position] == [""] * 4:
         return {"x": 0, "y": 1, "z": 2, "value": 3}.get(names[0])
     by_folded = {name.casefold().replace(" ", "_"): name for name in file.table.names}
-    return next((by_folded[name] for name in names if name in by_folded), None)
+    for name in names:
+        # The table knows which of two columns is meant, or that it cannot be told.
+        if file.rules.edition >= 3 and name in by_folded and file.table.has(name):
+            return name
+        if name in by_folded:
+            return by_folded[name]
+    return None

@@ -25,7 +25,7 @@ from studyrunner import _caps
 from studyrunner._words import counted, listed
 from studyrunner.models import Model, Values, substitute
 from studyrunner.reading.sections._field_data import DATA_KEYS, read_data
-from studyrunner.reading.sections._section import SECTION_KEYS, Draft, Schema, schema_of
+from studyrunner.reading.sections._section import FILES, SECTION_KEYS, Draft, Schema, schema_of
 from studyrunner.reading.values import Parameters, ValueReader
 from studyrunner.spec import Observations, central, complete
 from studyrunner.spec.quantities import Expression
@@ -247,7 +247,7 @@ def ground_schema() -> Schema:
     fields = schema["properties"]["layers"]["items"]["properties"]["fields"]["properties"]
     for field in fields.values():
         keys = field["properties"]
-        keys |= DATA_KEYS
+        keys |= DATA_KEYS | {"data": {"anyOf": [keys["data"], FILES]}}
         keys["also"] = {"anyOf": [keys["also"], keys["also"]["items"]]}
     return schema
 

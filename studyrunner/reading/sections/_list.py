@@ -15,6 +15,7 @@ from studyrunner.reading.sections._observations import (
     read_updating,
 )
 from studyrunner.reading.sections._section import (
+    FILES,
     FIXED,
     LINE,
     SECTION_KEYS,
@@ -137,6 +138,7 @@ def _value_schema() -> Schema:
         "values": list_schema(FIXED),
         "weights": list_schema(FIXED),
         "where": {"type": "object", "additionalProperties": condition},
+        "data": FILES,
         "of": {"enum": ["tests", "mean"]},
     }
     families = {

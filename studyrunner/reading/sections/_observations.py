@@ -14,6 +14,7 @@ from studyrunner._words import listed, suggestion
 from studyrunner.models import Model, NotObservable, Observable, ObservationOperator
 from studyrunner.reading.sections._readings import ReadingsEntry
 from studyrunner.reading.sections._section import (
+    FILES,
     FIXED,
     TEXT,
     VALUE,
@@ -35,7 +36,8 @@ _KEYS: dict[str, Schema] = {
     "std": VALUE,
     "correlation_length": FIXED,
     "where": {"type": "object"},
-    **dict.fromkeys(("data", "sheet", "unit", "at_unit", "origin", "until"), TEXT),
+    "data": FILES,
+    **dict.fromkeys(("sheet", "unit", "at_unit", "origin", "until"), TEXT),
 }
 _REQUIRED = ["model", "output", "value", "std"]
 OBSERVATIONS_SCHEMA = list_schema(object_schema(_KEYS, _REQUIRED))

@@ -40,6 +40,7 @@ Schema = dict[str, Any]
 FIXED: Schema = {"type": ["number", "string"]}
 VALUE: Schema = {"$ref": "#/definitions/value"}
 TEXT: Schema = {"type": ["string", "number"]}
+FILES: Schema = {"anyOf": [TEXT, {"type": "array", "items": TEXT}]}  # under a key `data`
 LINE: Schema = dict.fromkeys(("from", "to", "count"), FIXED)
 
 

@@ -16,13 +16,13 @@ from studyrunner.models import (
     TableModel,
     output_name_fault,
 )
-from studyrunner.reading.sections._section import TEXT, VALUE, Schema, list_schema, object_schema
+from studyrunner.reading.sections._section import FILES, TEXT, VALUE, Schema, list_schema, object_schema
 from studyrunner.reading.values import Reader, TableFile, ValueReader
 from studyrunner.spec.quantities import Quantity, base_unit, kind_of, parse_unit
 
 _KEYS: dict[str, Schema] = {
     "method": {},
-    "data": TEXT,
+    "data": FILES,
     "sheet": TEXT,
     "inputs": {"anyOf": [list_schema(TEXT), {"type": "object", "additionalProperties": VALUE}]},
     "outputs": {"anyOf": [list_schema(TEXT), {"type": "object"}]},
@@ -90,9 +90,15 @@ class _Columns:
         self._reader = value_reader.reader
         self._file = file
         self._name = name
+        self._read_as: dict[str, str] = {}
 
     def _column(self, name: str, *, blanks: bool = False) -> tuple[Array, Quantity]:
         found = self._file.column(name, blanks=blanks)
+        header = self._file.table.column(name).header
+        other = self._read_as.setdefault(header, name)
+        if other != name and other.casefold() == name.casefold():
+            message = f"'{other}' and '{name}' would both be this column; give each a column of its own"
+            raise InputError(self._file.fault(message, header))
         self._reader.document.warnings += self._file.doubts(name)
         return found
 

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -10,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from studyrunner._faults import Doubt, Fault, InputError
-from studyrunner._words import listed, nearest
+from studyrunner._words import counted, listed, nearest
 from studyrunner.reading.tables._source import (
     NUMERAL,
     UNIT,
     Source,
     Title,
+    column_unit,
     heading,
     plain_header,
     unit_in_name,
@@ -32,13 +34,30 @@ PROOF = {
 
 _MISSING = re.compile(r"[-—?*/]+|#N/A|n[./ ]?[adprt]\.?|nan|null|none|no data|not (?:tested|measured)", re.I)
 
-# What may be remarked of a cell. A void is no fault, so it is only counted.
+# What a column of holes may be headed, the surest first. Any of them may end in ID, No or the like.
+_HOLES = ("loca", "hole", "borehole")
+_LIKELY_HOLES = (
+    *("boring", "bh", "drillhole", "exploratoryhole", "sounding", "cpt", "cptu", "trialpit", "testpit"),
+    *("location", "sondering", "sondierung", "bohrung", "sondage"),
+)
+
+# What may be remarked of a cell.
 NO_NUMBER = "no_number"
 VOID = "void"
+PRE_EXCAVATED = "pre_excavated"
+END_ZERO = "end_zero"
+# The remarks that are no fault of the file, and are only counted: what to call one, and where it lies.
+COUNTED = {
+    VOID: ("void", ""),
+    PRE_EXCAVATED: ("reading", " within the pre-excavated depth"),
+    END_ZERO: ("zero", " at an end of a sounding"),
+}
 # The remarks that are warned of, by the warning's code.
 REMARKS = {
     "cells_skipped": "{count} cells hold no value ({cells}), and are skipped like empty ones; "
     "empty them to confirm that",
+    "column_missing": "{count} rows are from files that lack this column, and are left out; "
+    "give it one name in all of them, or leave those files out of `data`",
     "assumed_values": "{count} values are marked as assumed ({cells}), and are left out as not measured",
     "censored_values": "{count} values are only bounds ({cells}), and are left out; "
     "that biases the rest, so consider giving `mean` and `cov` yourself",
@@ -61,9 +80,11 @@ class Column:
     unit: str | None
     cells: Sequence[str]
     values: NDArray[np.float64]  # NaN where the cell gives no number
-    remarks: NDArray[np.object_]  # for each cell NO_NUMBER, VOID, a key of REMARKS, or ""
+    remarks: NDArray[np.object_]  # for each cell NO_NUMBER, a key of COUNTED or REMARKS, or ""
     fault: Fault | None = None  # why the column as a whole cannot be read as numbers
     unit_line: int | None = None  # where that is not the header's
+    aliases: tuple[str, ...] = ()  # what other formats call it
+    usual_unit: str | None = None  # the one that its format suggests, where a slip would be far off
 
     @property
     def label(self) -> str:
@@ -73,6 +94,28 @@ class Column:
         index = np.array(kept, dtype=int)
         cells = [self.cells[row] for row in kept]
         return replace(self, cells=cells, values=self.values[index], remarks=self.remarks[index])
+
+    def leave_out(self, rows: NDArray[np.intp], remark: str) -> None:
+        """Take the numbers out of these rows, for the reason that `remark` gives."""
+        chosen = rows[~np.isnan(self.values[rows])]
+        self.values[chosen] = np.nan
+        self.remarks[chosen] = remark
+
+
+def in_metres(column: Column) -> NDArray[np.float64]:
+    """A column of lengths. An unknown unit gives no values here; it is reported where a study reads it."""
+    try:
+        found = column_unit(column.unit or "m")
+    except ValueError:
+        found = None
+    with np.errstate(all="ignore"):
+        return np.round(column.values * (found[0].factor if found else np.nan), 9)
+
+
+def left_out(remarks: Iterable[str]) -> list[str]:
+    """A count in words for each kind of reading that a site file holds but did not measure."""
+    counts = Counter(remarks)
+    return [counted(counts[key], noun) + place for key, (noun, place) in COUNTED.items() if counts[key]]
 
 
 def plain_column(name: str, position: int, unit: str | None, cells: Sequence[str]) -> Column:
@@ -183,15 +226,18 @@ class DataTable:
     """A table's columns. Without a header, `names` is empty and `header_line` is its first row's.
 
     A column is asked for by its name, by its header as it stands, or by its index in `columns`.
-    `lines` has each row's line in the file, and `hidden` those lines that a spreadsheet does not show.
+    `lines` has each row's line, and `hidden` the files and lines that a spreadsheet does not show.
+    A table of several files has each row's in `files`, and no `header_line`.
     """
 
     file: str
-    header_line: int
+    header_line: int | None
     lines: tuple[int, ...]
     warnings: list[Doubt]
     columns: tuple[Column, ...] = field(repr=False)
-    hidden: frozenset[int] = frozenset()
+    hidden: frozenset[tuple[str, int]] = frozenset()
+    files: tuple[str, ...] = ()
+    any_case: bool = True  # whether a name finds a column that is headed in another letter case
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -200,6 +246,15 @@ class DataTable:
     @property
     def width(self) -> int:
         return len(self.columns)
+
+    def place(self, row: int) -> tuple[str, int]:
+        """The file and the line of a row, which is counted from 0."""
+        return self.files[row] if self.files else self.file, self.lines[row]
+
+    def fault(self, message: str, column: str | None = None, row: int | None = None) -> Fault:
+        """A fault in a row, or else in the header."""
+        file, line = (self.file, self.header_line) if row is None else self.place(row)
+        return Fault(message, file, line, column)
 
     def unit(self, name: str | int) -> str | None:
         """The unit of `numbers(name)` as typed; "%" also where the cells themselves are percentages."""
@@ -214,7 +269,7 @@ class DataTable:
         column = self.column(name)
         for row in np.flatnonzero(column.remarks == NO_NUMBER)[:1]:
             cell = column.cells[row]
-            raise self._error(f"{cell[:40]!r} {_why_no_number(cell)}", self.lines[row], column.label)
+            raise self._error(f"{cell[:40]!r} {_why_no_number(cell)}", column.label, int(row))
         if column.fault:
             raise InputError(column.fault, self.warnings)
         if not blanks and np.isnan(column.values).any():
@@ -222,13 +277,34 @@ class DataTable:
             found = "the cell is empty"
             if column.cells[row]:
                 found = f"{column.cells[row][:40]!r} is not a number that was measured"
-            raise self._error(f"{found}; give a number, or delete the row", self.lines[row], column.label)
+            raise self._error(f"{found}; give a number, or delete the row", column.label, row)
         return column.values.copy()
 
     def rows(self, kept: Sequence[int]) -> "DataTable":
         """The table of only these rows, which are counted from 0."""
         columns = tuple(column.rows(kept) for column in self.columns)
-        return replace(self, lines=tuple(self.lines[row] for row in kept), columns=columns)
+        files = tuple(self.files[row] for row in kept) if self.files else ()
+        return replace(self, lines=tuple(self.lines[row] for row in kept), columns=columns, files=files)
+
+    def hole_column(self) -> Column | None:
+        """The column that names each row's hole or sounding, if there is one."""
+        by_stem: dict[str, Column] = {}
+        for column in self.columns:
+            stem = re.sub(r"(?:id|no|nr|number|name|ref)$", "", re.sub(r"[\W_]", "", column.name.casefold()))
+            # A column headed CPT may as well hold what the cone measured.
+            if stem in _HOLES or not (column.unit or np.any(column.values % 1 > 0)):
+                by_stem.setdefault(stem, column)
+        return next((by_stem[stem] for stem in (*_HOLES, *_LIKELY_HOLES) if stem in by_stem), None)
+
+    def holes(self) -> list[str] | None:
+        """Each row's hole. A sheet often names it only in the first of its rows."""
+        column = self.hole_column()
+        if column is None:
+            return None
+        holes = list(column.cells)
+        for row in range(1, len(holes)):
+            holes[row] = holes[row] or holes[row - 1]
+        return holes
 
     def at_position(self, position: int) -> int:
         """The index of the column that a user counts as this one, from 1 at the file's left edge."""
@@ -266,20 +342,27 @@ class DataTable:
         raise self._error(message)
 
     def _named(self, name: str) -> list[Column]:
-        """The columns that a name may mean, by the strictest reading that finds any."""
+        """The columns that a name may mean. Its letter case counts wherever that finds one."""
         name = plain_header(name)
+        found = self._spelt(name, str)
+        return self._spelt(name, str.casefold) if self.any_case and not found else found
+
+    def _spelt(self, name: str, fold: Callable[[str], str]) -> list[Column]:
+        """The columns whose names `fold` makes equal to this, by the strictest reading that finds any."""
         named = [column for column in self.columns if column.name]
-        if found := [column for column in named if column.name == name]:
+        stem, unit = heading(name)
+        if found := [column for column in named if fold(column.name) == fold(name)]:
             return found
-        if found := [column for column in named if column.header == name]:
+        if found := [column for column in named if fold(name) in map(fold, (column.header, *column.aliases))]:
             return found
-        if found := [column for column in named if (column.name, column.unit) == heading(name)]:
+        if found := [column for column in named if (fold(column.name), column.unit) == (fold(stem), unit)]:
             return found
-        for column in named:
+        # Parsing units is slow, so only the names that begin so are tried.
+        for column in (column for column in named if fold(column.name).startswith(fold(name))):
             stem, unit = unit_in_name(column.name)
-            if stem == name:
+            if fold(stem) == fold(name):
                 found.append(replace(column, name=stem, unit=column.unit or unit))
         return found
 
-    def _error(self, message: str, line: int | None = None, column: str | None = None) -> InputError:
-        return InputError(Fault(message, self.file, line or self.header_line, column), self.warnings)
+    def _error(self, message: str, column: str | None = None, row: int | None = None) -> InputError:
+        return InputError(self.fault(message, column, row), self.warnings)

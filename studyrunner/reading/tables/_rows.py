@@ -33,6 +33,7 @@ _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*', re.I)
 _SEPARATORS = ";\t,|"
 _ANY_SEPARATOR = re.compile(rf" *[{_SEPARATORS}] *")
 _OPEN_BRACKET = re.compile(r"[(\[][^)\]]*$")
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
 
 _Comments = dict[int, str]  # Each comment's text, by its line.
 
@@ -170,7 +171,7 @@ def workbook_rows(source: Source, data: bytes, wanted: str | None) -> list[Row]:
             python_warnings.simplefilter("ignore")  # openpyxl speaks of styles that it cannot keep
             if sum(part.file_size for part in archive.infolist()) > MAX_BYTES:
                 source.refuse(f"the workbook unpacks to over {MAX_BYTES // 10**6} MB; save the table as CSV")
-            sheets = dict(_sheets(source, data, archive, wanted))
+            sheets = dict(_sheets(source, _transitional(archive) or data, archive, wanted))
     except InputError:
         raise
     except Exception:  # a damaged workbook raises whatever its zip or XML parser meets
@@ -197,6 +198,19 @@ def workbook_rows(source: Source, data: bytes, wanted: str | None) -> list[Row]:
     for line in chosen.comments:
         source.warn("the row begins with # and is left out as a comment", line, code="comment_rows")
     return chosen.rows
+
+
+def _transitional(archive: zipfile.ZipFile) -> bytes | None:
+    """A Strict Open XML workbook under the usual namespaces, the only ones that openpyxl knows."""
+    if not any(_STRICT.search(archive.read(name)) for name in archive.namelist() if name.endswith(".rels")):
+        return None
+    saved = io.BytesIO()
+    with zipfile.ZipFile(saved, "w") as copy:
+        for name in dict.fromkeys(archive.namelist()):
+            copy.writestr(
+                name, _STRICT.sub(rb"http://schemas.openxmlformats.org/\1/2006/", archive.read(name))
+            )
+    return saved.getvalue()
 
 
 def _sheets(

@@ -3,15 +3,17 @@
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from itertools import islice, zip_longest
 
 import numpy as np
 
 from studyrunner._faults import InputError
 from studyrunner.reading._rules import CURRENT_RULES, Rules
-from studyrunner.reading.tables._ags import chosen_group, group_table, read_groups
+from studyrunner.reading.tables._ags import chosen_group, group_table
 from studyrunner.reading.tables._columns import NO_NUMBER, PROOF, DataTable, read_column
 from studyrunner.reading.tables._cpt import bro_table, gef_table
+from studyrunner.reading.tables._groups import read_groups
 from studyrunner.reading.tables._layout import (
     check_last_row,
     check_titles,
@@ -22,6 +24,7 @@ from studyrunner.reading.tables._layout import (
     without_summaries,
 )
 from studyrunner.reading.tables._rows import csv_rows, workbook_rows
+from studyrunner.reading.tables._soundings import leave_out_end_zeros
 from studyrunner.reading.tables._source import (
     MAX_BYTES,
     Row,
@@ -39,7 +42,7 @@ _XLSX = b"PK\x03\x04"
 _XLS = b"\xd0\xcf\x11\xe0"
 _BEGINNINGS = {
     "AGS4": re.compile(r'\s*"?GROUP"? *, *(?:"?\w+"?[\s,]*"?HEADING"? *,|"\w*"?\s*(?:"\w*"?)?\s*$)'),
-    "AGS3": re.compile(r'\s*"?\*\*\??[A-Z]{4}"?[ ,]*\n\s*"?\*'),
+    "AGS3": re.compile(r'\s*"?\*\*\??[A-Z0-9]{3,4}"?[ \t,"]*\n\s*"?\*'),
     "GEF": re.compile(r"\s*# ?GEFID", re.I),
     "BRO XML": re.compile(r"\s*<(?:\?xml|!DOCTYPE|!--|[\w:]+\s+xmlns)"),
 }
@@ -54,16 +57,20 @@ def read_table(
 ) -> DataTable:
     """Read a table, or raise InputError.
 
-    The column names in `expected` help to find its header, and the sheet or AGS4 group if `sheet` is None.
+    The column names in `expected` help to find its header, and the sheet or AGS group if `sheet` is None.
     """
     source = Source(file, {unicodedata.normalize("NFC", name).casefold() for name in expected}, rules)
+    return replace(_any_table(source, data, sheet), any_case=rules.edition >= 3)
+
+
+def _any_table(source: Source, data: bytes, sheet: str | None) -> DataTable:
     if len(data) > MAX_BYTES:
         source.refuse(f"the file is larger than the limit of {MAX_BYTES // 10**6} MB; use fewer rows")
     if data.startswith(_XLS):
         source.refuse("this is an old .xls workbook, or one with a password; save it as plain xlsx or CSV")
     if data.startswith(_XLSX):
         return _table(source, workbook_rows(source, data, sheet))
-    text, source.warnings = decode(data, file)
+    text, source.warnings = decode(data, source.file)
     if _site_format(text):
         return _site_table(source, text, sheet)
     if sheet is not None:
@@ -104,7 +111,11 @@ def _table(source: Source, rows: list[Row]) -> DataTable:
             "this row is neither all names nor all numbers; begin each name with a letter", lines[0]
         )
     header_line = header.line if header else lines[0]
-    return DataTable(source.file, header_line, lines, source.warnings, columns, source.hidden)
+    hidden = frozenset((source.file, line) for line in source.hidden)
+    table = DataTable(source.file, header_line, lines, source.warnings, columns, hidden)
+    if source.rules.edition >= 3:
+        leave_out_end_zeros(table)
+    return table
 
 
 def _parts(source: Source, rows: list[Row]) -> tuple[list[Row], Row | None, list[Title], list[Row]]:
@@ -167,13 +178,11 @@ def _site_format(text: str) -> str | None:
 
 
 def _site_table(source: Source, text: str, sheet: str | None) -> DataTable:
-    """The table in a site file: a CPT's only one, or the AGS4 group that is asked for."""
+    """The table in a site file: a CPT's only one, or the AGS group that is asked for."""
     kind = _site_format(text)
-    if kind == "AGS3":
-        source.refuse("this is an AGS3 file, and only AGS4 is read; ask for it as AGS4, or convert it", 1)
-    if kind == "AGS4":
-        groups = read_groups(source, text)
-        return group_table(source, groups, chosen_group(source, groups, sheet))
+    if kind in ("AGS3", "AGS4"):
+        groups = read_groups(source, text, kind)
+        return group_table(source, groups, chosen_group(source, groups, sheet, kind))
     if sheet is not None:
         source.refuse(f"this {kind} file is one table, and has no sheet {sheet!r}; remove `sheet`")
     source.warnings.clear()  # a guessed letter can only be in a CPT's remarks
@@ -183,7 +192,7 @@ def _site_table(source: Source, text: str, sheet: str | None) -> DataTable:
 
 
 def site_tables(data: bytes, file: str) -> tuple[str, dict[str, DataTable | InputError]]:
-    """A site file's format, and its tables: an AGS4 file's groups by name, or a CPT as "CPT".
+    """A site file's format, and its tables: an AGS file's groups by name, or a CPT as "CPT".
 
     A damaged group is given as its error. Raises InputError if the whole file cannot be read.
     """
@@ -193,10 +202,10 @@ def site_tables(data: bytes, file: str) -> tuple[str, dict[str, DataTable | Inpu
         text, source.warnings = decode(data, file)
         kind = _site_format(text)
     if kind is None:
-        source.refuse("this is no AGS4, GEF or BRO XML file; a study reads other tables through `data`", 1)
-    if kind != "AGS4":
+        source.refuse("this is no AGS, GEF or BRO XML file; a study reads other tables through `data`", 1)
+    if kind not in ("AGS3", "AGS4"):
         return kind, {"CPT": _site_table(source, text, None)}
-    groups = read_groups(source, text)
+    groups = read_groups(source, text, kind)
     tables: dict[str, DataTable | InputError] = {}
     for name, group in groups.items():
         try:

@@ -1,7 +1,6 @@
 """The entry of one distribution or sweep: its numbers, as typed or as fitted to a column of tests."""
 
 import math
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,24 +8,22 @@ import numpy as np
 from solvers.core import Array, KeyPath, Word
 from studyrunner._faults import InputError
 from studyrunner._words import counted, listed
-from studyrunner.reading.tables import VOID
-from studyrunner.reading.values._reader import Reader, Refused, chosen_rows, required
+from studyrunner.reading.tables import COUNTED, left_out
+from studyrunner.reading.values._mean import FEWEST_FOR_MEAN, mean_uncertainty
+from studyrunner.reading.values._reader import Reader, Refused, required
 from studyrunner.reading.values._table_file import TableFile
+from studyrunner.reading.values._where import chosen_rows
 from studyrunner.spec.quantities import (
     Kind,
     Quantity,
     base_unit,
-    fluctuation,
     kind_of,
     parse_unit,
-    soundings,
     surest,
 )
 
 _FEW_TESTS = 20
-_FEWEST_FOR_MEAN = 4  # Student's t has no variance below that
 POSITIVE_FAMILIES = ("lognormal", "gamma", "weibull")
-_CLOSE = 0.25  # m; readings that lie no further apart belong to a sounding
 _OF = Word("What the distribution describes", options=("tests", "mean"))
 
 
@@ -122,18 +119,27 @@ def fitted_moments(entry: Entry, family: str) -> tuple[float, float]:
     with entry.reader.in_file():
         column = _column_values(entry, file, name, family if of == "tests" else None)
     values = column[~np.isnan(column)]
+    omitted = _omitted(file, name)
     if len(set(values)) < 2 or len(values) < 3:
-        entry.reject("data", f"found {counted(len(values), 'value')}; a fit needs 3 or more that differ")
+        found = f"found {counted(len(values), 'value')}{omitted}"
+        entry.reject("data", f"{found}; a fit needs 3 or more that differ")
     entry.data = tuple(values.tolist())
-    entry.fit = f"fitted to {len(values):,} values"
-    if blanks := len(column) - len(values):
-        kind = "void" if np.any(file.table.column(name).remarks == VOID) else "empty or skipped cell"
-        entry.fit += f" ({counted(blanks, kind)} left out)"
+    files = f" from {len(set(file.table.files)):,} files" if len(set(file.table.files)) > 1 else ""
+    entry.fit = f"fitted to {len(values):,} values{files}{omitted}"
     if of == "mean":
-        _doubt_steps(entry, file, column)
-        return _of_mean(entry, family, values, _independent_lengths(file, column))
+        return _of_mean(entry, family, file, column)
     entry.fit += ": the scatter of single tests, not of a layer's mean"
     return _of_tests(entry, family, values)
+
+
+def _omitted(file: TableFile, name: str | int) -> str:
+    """A count of the rows that give no value, in brackets, or nothing if all give one."""
+    column = file.table.column(name)
+    remarks = column.remarks[np.isnan(column.values)].tolist()
+    counts = left_out(remarks)
+    if others := sum(remark not in COUNTED for remark in remarks):
+        counts.append(counted(others, "empty or skipped cell"))
+    return f" ({' and '.join(counts)} left out)" if counts else ""
 
 
 def _of_tests(entry: Entry, family: str, values: Array) -> tuple[float, float]:
@@ -150,82 +156,19 @@ def _of_tests(entry: Entry, family: str, values: Array) -> tuple[float, float]:
     return mean, mean * math.sqrt(math.expm1(variance))
 
 
-def _of_mean(
-    entry: Entry, family: str, values: Array, lengths: tuple[float, str] | None
-) -> tuple[float, float]:
-    """The standard deviation is that of Student's t with n − 1 degrees of freedom, scaled by s/√n."""
-    if len(values) < _FEWEST_FOR_MEAN:
-        message = f"found {counted(len(values), 'value')}; the uncertainty of a mean needs {_FEWEST_FOR_MEAN}"
+def _of_mean(entry: Entry, family: str, file: TableFile, column: Array) -> tuple[float, float]:
+    values = column[~np.isnan(column)]
+    if len(values) < FEWEST_FOR_MEAN:
+        message = f"found {counted(len(values), 'value')}; the uncertainty of a mean needs {FEWEST_FOR_MEAN}"
         raise entry.refuse("of", f"{message} or more. Choose more rows, or give `mean` and `cov` yourself")
     mean = float(values.mean())
     if family in POSITIVE_FAMILIES and mean <= 0:
         raise entry.refuse("data", f"the values' mean is {mean:g}; a {family} distribution needs one above 0")
-    entry.fit += ": the uncertainty of their mean"
-    n = float(len(values))
-    if lengths:
-        n, basis = lengths
-        if n < _FEWEST_FOR_MEAN:
-            entry.reader.warn(
-                (*entry.path, "of"),
-                f"these readings span only {n:.2g} independent lengths ({basis}), too few to bound their "
-                f"mean. {_FEWEST_FOR_MEAN} are assumed, so it is more uncertain than the results show; "
-                "choose a longer stretch of one soil, or give `mean` and `cov` yourself",
-                code="few_independent_lengths",
-            )
-            n = _FEWEST_FOR_MEAN
-        entry.fit += f". They lie close together, and count as {n:.3g} independent lengths ({basis})"
-    return mean, float(values.std(ddof=1)) * math.sqrt((n - 1) / ((n - 3) * n))
-
-
-def _doubt_steps(entry: Entry, file: TableFile, values: Array) -> None:
-    """The steps of an oedometer test say nothing more of the layer than its one specimen does."""
-    if not all(map(file.table.has, ("CONS_INCF", "LOCA_ID", "depth"))):
-        return
-    tested = file.table.rows(np.flatnonzero(~np.isnan(values)).tolist())
-    specimens = len(set(zip(tested.text("LOCA_ID"), tested.text("depth"), strict=True)))
-    if specimens < len(tested.lines):
-        entry.reader.warn(
-            (*entry.path, "of"),
-            f"these {len(tested.lines)} steps are of only {counted(specimens, 'specimen')}, so the mean "
-            f"may be {math.sqrt(len(tested.lines) / specimens):.2g} times as uncertain as the results show; "
-            "choose one step of each by a range of CONS_INCF in `where`",
-            code="repeated_specimens",
-        )
-
-
-def _independent_lengths(file: TableFile, values: Array) -> tuple[float, str] | None:
-    """For readings along soundings: how many scales of fluctuation they span, and words for that."""
-    depths = _depths(file)
-    if depths is None:
-        return None
-    known = ~np.isnan(values) & ~np.isnan(depths)
-    holes = None
-    if file.table.has("LOCA_ID"):
-        holes = np.array(file.table.text("LOCA_ID"))[known].tolist()
-    count = float(np.sum(~np.isnan(values) & ~known))
-    depths, values = depths[known], values[known]
-    scales = []
-    for rows in soundings(depths, holes):
-        steps = np.diff(np.unique(depths[rows]))
-        if len(steps) < 2 * _FEWEST_FOR_MEAN or np.median(steps) > _CLOSE:
-            count += len(rows)
-            continue
-        length = float(steps.sum())
-        found = fluctuation(depths[rows], values[rows])
-        scales.append(found.scale if found else length)
-        # A gap between two chosen stretches holds no readings, so it counts as one length at most.
-        count += min(len(rows), float(np.minimum(steps, scales[-1]).sum()) / scales[-1])
-    if not scales:
-        return None
-    return count, f"a scale of fluctuation of {listed((f'{scale:.2g}' for scale in scales), 4)} m"
-
-
-def _depths(file: TableFile) -> Array | None:
-    for index, column in enumerate(file.table.columns):
-        if column.name.casefold().startswith(("depth", "penetration")) or column.name.casefold() == "z":
-            with suppress(InputError):
-                return np.abs(file.column(index, blanks=True)[0])
-    return None
+    found = mean_uncertainty(file.rows(np.flatnonzero(~np.isnan(column)).tolist()), values)
+    entry.fit += ". ".join([": the uncertainty of their mean", *found.notes])
+    for code, message in found.warnings.items():
+        entry.reader.warn((*entry.path, "of"), message, code=code)
+    return mean, found.std
 
 
 def _chosen_column(entry: Entry) -> tuple[TableFile, str | int]:
@@ -241,7 +184,7 @@ def _chosen_column(entry: Entry) -> tuple[TableFile, str | int]:
     name: str | int | None = 0
     if words.get("column"):
         name = reader.column(raw["column"], (*entry.path, "column"), file)
-    elif file.table.width != 1:
+    elif file.table.width != 1 + bool(file.table.files):  # Several files add a column of holes.
         there = listed((column.name or str(column.position) for column in file.table.columns), 25)
         raise entry.refuse("column", f"'column' is missing; {file.file} has the columns {there}")
     if "where" in raw:

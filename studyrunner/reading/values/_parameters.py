@@ -1,7 +1,7 @@
 """A study's parameters: named ones, those given in place, and the columns of a table."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -45,6 +45,7 @@ class Parameters:
         self._variations: dict[str, Variation] = {}
         self._unreadable: dict[str, tuple[Fault, ...]] = {}
         self._table = table
+        self._spellings: dict[str, str] = {}  # how the study writes each of the table's columns
         self._open: list[str] = []
         # For each parameter, the places that look it up: other parameters, or a section.
         self._readers: dict[str, set[KeyPath]] = {}
@@ -177,12 +178,15 @@ class Parameters:
         document.raise_errors()
 
     def _add_columns(self, file: TableFile) -> None:
-        for name in dict.fromkeys(file.table.names):
+        for heading in dict.fromkeys(file.table.names):
+            name = _same_letters(file, heading, self._declared) or heading
             if problem := _parameter_name_fault(name, [*self.paths]):
                 left_out = file.fault(f"this column is left out: {problem}", name)
                 self.reader.document.warnings.append(left_out.as_doubt("column_left_out"))
                 continue
             self.reader.names.add(name)
+            if name in self._declared:
+                self._spellings[name] = name
             try:
                 values, unit = file.column(name)
             except InputError as error:  # a column of remarks is a fault only if something reads it
@@ -214,7 +218,21 @@ class Parameters:
             )
         return Quantity(Expression(name, frozenset([name])), variation.dimension, variation.typed_unit, name)
 
+    def _column_meant(self, name: str) -> str:
+        """The table's column that a name means in any letter case. Two names never mean one: E is not e."""
+        columns = [*self.tabled, *self._unreadable]
+        column = name if name in columns else None
+        if self._table and name not in self.reader.names:
+            column = _same_letters(self._table, name, columns)
+        if column and (other := self._spellings.setdefault(column, name)) != name:
+            raise ExpressionError(
+                f"'{other}' and '{name}' would both be one column of the table; write it in one way, or give "
+                "each a name of its own"
+            )
+        return column or name
+
     def _look_up(self, name: str) -> Quantity:
+        name = self._column_meant(name)
         if name not in self.reader.names:
             return self.reader.unknown_name(name)
         if name in self._open:
@@ -252,6 +270,14 @@ class Parameters:
             dimension="unknown" if quantity.dimension == "bare" else quantity.dimension,
             parameter=name,
         )
+
+
+def _same_letters(file: TableFile, name: str, others: Iterable[str]) -> str | None:
+    """The one of `others` that is this name in any letter case, if the table has only one such column."""
+    columns = [each for each in file.table.names if each.casefold() == name.casefold()]
+    if len(columns) != 1 or not file.table.any_case:
+        return None
+    return next((other for other in others if other.casefold() == name.casefold()), None)
 
 
 def _parameter_name_fault(name: str, others: list[str]) -> str | None:

@@ -7,15 +7,13 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
-import numpy as np
-from numpy.typing import NDArray
-
 from solvers.core import Count, KeyPath, Number, Word
 from studyrunner import _caps
 from studyrunner._faults import InputError
 from studyrunner._words import listed, nearest, shown, suggestion, with_unit
-from studyrunner.reading.tables import read_table
-from studyrunner.reading.values._document import Document, Files, UnreadableFile
+from studyrunner.reading.tables import DataTable, joined, read_table
+from studyrunner.reading.values._document import Document
+from studyrunner.reading.values._files import Files, UnreadableFile
 from studyrunner.reading.values._slips import key_meant, ratio_meant, spread_meant
 from studyrunner.reading.values._table_file import TableFile
 from studyrunner.spec.quantities import (
@@ -268,18 +266,44 @@ class Reader:
     def table(
         self, raw: Any, path: KeyPath, expected: Collection[str], sheet: str | None = None
     ) -> TableFile | None:
-        """The table in the file that `raw` names. The `expected` column names help to find its header."""
-        name = self.text(raw, path)
-        content = None if name is None else self.file(name, path)
-        if name is None or content is None:
-            return None
+        """The table in the file that `raw` names. The `expected` column names help to find its header.
+
+        Under a key `data`, a list of files or a pattern gives all their rows as one table.
+        """
+        is_several = isinstance(raw, list) or (isinstance(raw, str) and self.files.is_pattern(raw))
         try:
-            table = read_table(content, self.files.shown(name), expected, self.document.rules, sheet)
-        except InputError as error:
-            self.document.errors += error.faults
+            with self.in_file():
+                if is_several and path[-1] == "data":
+                    table = self._joined_table(raw, path, expected, sheet)
+                else:
+                    table = self._one_table(required(self.text(raw, path)), path, expected, sheet)
+        except Refused:
             return None
         self.document.warnings += table.warnings
         return TableFile(table, self.document.rules)
+
+    def _one_table(self, name: str, path: KeyPath, expected: Collection[str], sheet: str | None) -> DataTable:
+        content = required(self.file(name, path))
+        return read_table(content, self.files.shown(name), expected, self.document.rules, sheet)
+
+    def _joined_table(
+        self, raw: Any, path: KeyPath, expected: Collection[str], sheet: str | None
+    ) -> DataTable:
+        typed = [raw]
+        if isinstance(raw, list):
+            items = required(self.sequence(raw, path) or None)
+            typed = [required(self.text(item, (*path, i))) for i, item in enumerate(items)]
+        try:
+            names = self.files.several(typed)
+        except UnreadableFile as error:
+            raise self.refuse(path, f"{error} (paths start at the study file's folder)") from None
+        tables = [self._one_table(name, path, expected, sheet) for name in names]
+        firsts: dict[bytes, str] = {}
+        for name in names:
+            if (first := firsts.setdefault(self.files.read(name), name)) != name:
+                message = f"'{name}' is a copy of '{first}', so its values count twice; leave one out"
+                self.warn(path, message, code="repeated_file")
+        return joined(tables, listed(map(self.files.shown, typed), 3), expected)
 
     def column(self, raw: Any, path: KeyPath, file: TableFile) -> str | int | None:
         """What `file` calls the column that `raw` gives, by its header or by its position from 1."""
@@ -304,105 +328,3 @@ def _key_advice(key: str, keys: list[str]) -> str:
     if nearest(key, keys) or not keys:
         return suggestion(key, keys)
     return f"use one of: {', '.join(keys)}"
-
-
-def chosen_rows(reader: Reader, file: TableFile, raw: Any, path: KeyPath) -> TableFile:
-    """The rows that meet every condition in `raw`. Raises Refused."""
-    conditions = required(reader.mapping(raw, path))
-    among = ""
-    # Values go first, so that a range reads only the numbers of the rows that they leave.
-    for key in sorted(conditions, key=lambda key: isinstance(conditions[key], dict)):
-        place = (*path, key)
-        name = required(reader.column(_in_any_case(key, file), place, file))
-        meeting = _in_range if isinstance(conditions[key], dict) else _equal
-        with reader.in_file():
-            kept = meeting(reader, file, name, conditions[key], place, among)
-        file = file.rows(np.flatnonzero(kept).tolist())
-        among = " that the other conditions leave"
-    return file
-
-
-def _in_any_case(key: str, file: TableFile) -> str:
-    if file.table.has(key):
-        return key
-    return next((name for name in file.table.names if name.casefold() == key.casefold()), key)
-
-
-def _folded(text: str) -> str:
-    return " ".join(text.casefold().split())
-
-
-def _equal(
-    reader: Reader, file: TableFile, name: str | int, raw: Any, path: KeyPath, among: str
-) -> NDArray[np.bool_]:
-    """Text is compared in any letter case, and a number by its value in the column's own unit."""
-    places = {path: raw}
-    if isinstance(raw, list):
-        places = {
-            (*path, i): item for i, item in enumerate(required(reader.sequence(raw, path, 1, 1000) or None))
-        }
-    cells = file.table.text(name)
-    folded = np.array([_folded(cell) for cell in cells], dtype=object)
-    kept = np.zeros(len(cells), dtype=bool)
-    unmatched = []
-    for place, item in places.items():
-        text = required(reader.name(item, place))
-        matches = folded == _folded(text)
-        # A name such as 1.10 is not 1.1, so the value counts only where the text finds nothing.
-        if not matches.any() or (type(item) in (int, float) and file.table.unit(name)):
-            matches |= file.table.column(name).values == _number(text)
-        kept |= matches
-        if not matches.any():
-            unmatched.append(repr(text))
-    if unmatched:
-        values = file.table.column(name).values
-        shown = (cell if math.isnan(v) else f"{v:.12g}" for cell, v in zip(cells, values, strict=True))
-        there = listed(dict.fromkeys(repr(cell[:80]) for cell in shown), 25)
-        message = f"no row of {file.file}{among} has {listed(unmatched)}; there are {there}"
-        if not kept.any():
-            raise reader.refuse(path, message)
-        reader.warn(path, message, code="where_unmatched")
-    return kept
-
-
-def _number(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        return math.nan
-
-
-def _in_range(
-    reader: Reader, file: TableFile, name: str | int, raw: dict[str, Any], path: KeyPath, among: str
-) -> NDArray[np.bool_]:
-    """From ≤ x < to. A bare bound is in the base unit, as everywhere in a study."""
-    if reader.mapping(raw, path, ("from", "to")) != raw:
-        raise Refused
-    if not raw:
-        raise reader.refuse(path, "the range is empty; give `from`, `to` or both")
-    values, unit = file.column(name, blanks=True)
-    base = base_unit(unit.dimension) if isinstance(unit.dimension, tuple) else ""
-    bounds = {"from": -math.inf, "to": math.inf}
-    for key in raw:
-        bound = required(reader.fixed(raw[key], (*path, key)))
-        assert isinstance(bound.value, float)
-        bounds[key] = tidy(bound.value)
-        if not isinstance(unit.dimension, tuple):
-            continue
-        if isinstance(bound.dimension, tuple) and bound.dimension != unit.dimension:
-            kinds = f"this is {kind_of(bound.dimension)}, but the column is {kind_of(unit.dimension)}"
-            raise reader.refuse((*path, key), f"{kinds}; check the units")
-        if bound.dimension == "bare" and bound.value and unit.value != 1:
-            message = f"{bound.value:g} has no unit, so it is read as {base or 'a plain fraction'}"
-            reader.warn((*path, key), f"{message}, not {unit.typed_unit}; give it a unit", code="bare_number")
-    kept = (values >= bounds["from"]) & (values < bounds["to"])
-    known = values[~np.isnan(values)]
-    if not kept.any():
-        there = "the column holds no numbers"
-        if known.size:
-            there = f"the values lie from {known.min():g} to {known.max():g} {base}".strip()
-        raise reader.refuse(path, f"no row of {file.file}{among} lies in this range; {there}")
-    if known.size < values.size:
-        message = f"{values.size - known.size:,} of the {values.size:,} rows{among} have no number here"
-        reader.warn(path, f"{message}, and are left out; fill them in", code="where_blank")
-    return np.asarray(kept)

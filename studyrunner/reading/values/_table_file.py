@@ -1,7 +1,6 @@
 """A table as a study reads it: in base units, with warnings of what is left out or doubtful."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,8 +26,7 @@ class TableFile:
 
     def fault(self, message: str, column: str | None = None, row: int | None = None) -> Fault:
         """A fault in a row, counted from 0, or else in the header."""
-        line = self.table.header_line if row is None else self.table.lines[row]
-        return Fault(message, self.file, line, column)
+        return self.table.fault(message, column, row)
 
     def rows(self, kept: list[int]) -> "TableFile":
         """The same file with only these rows, which are counted from 0."""
@@ -69,7 +67,7 @@ class TableFile:
 
     def hidden_rows(self) -> list[Doubt]:
         """A warning of the rows that are read although the spreadsheet does not show them."""
-        rows = [row for row, line in enumerate(self.table.lines) if line in self.table.hidden]
+        rows = [row for row in range(len(self.table.lines)) if self.table.place(row) in self.table.hidden]
         if not rows:
             return []
         message = (
@@ -109,6 +107,14 @@ class TableFile:
                 "in m, kN or kPa; add a row of units under the header to be sure"
             )
             return [self.fault(message, column.label).as_doubt("unit_not_read")]
+        if column.usual_unit and not column.unit:
+            usual = parse_unit(column.usual_unit)
+            message = (
+                f"the file gives no unit, so the values are read in {base_unit(usual.dimension)}. If they "
+                f"are in the usual {column.usual_unit}, they are {usual.factor:.4g} times that; "
+                "add the unit to the file"
+            )
+            return [self.fault(message, column.label).as_doubt("unit_not_read")] if usual.factor != 1 else []
         stem, typed = unit_in_name(column.name)
         found = column_unit(typed) if typed and not column.unit else None
         if found is None or found[0].factor == 1:
@@ -132,15 +138,15 @@ class TableFile:
         if not far.any():
             return []
         rest = values[~far]
-        lines = listed(str(self.table.lines[row]) for row in rows[far])
+        places = [self.table.place(row) for row in rows[far]]
+        lines = listed(f"{line} of {file}" if self.table.files else str(line) for file, line in places)
         with np.errstate(all="ignore"):
             message = (
                 f"{values[far][0]:g} looks {what}, as the others lie from {rest.min():g} to {rest.max():g}. "
                 f"With {counted(int(far.sum()), 'such value')} (line {lines}) the mean is "
                 f"{values.mean():.4g}, and without {rest.mean():.4g}; empty the cell if it is wrong"
             )
-        fault = self.fault(message, column.label)
-        return [replace(fault, line=self.table.lines[rows[far][0]]).as_doubt("outlier")]
+        return [self.fault(message, column.label, rows[far][0]).as_doubt("outlier")]
 
 
 def _void_markers(values: Array) -> NDArray[np.bool_]:

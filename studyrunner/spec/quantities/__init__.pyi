@@ -9,12 +9,13 @@ from ._distributions import (
     uniform,
 )
 from ._expressions import Expression, ExpressionError, Kind, Presumed, Quantity, comma_advice, parse, surest
-from ._fluctuation import FEWEST_SCALES, Fluctuation, fluctuation, soundings
+from ._fluctuation import FEWEST_READINGS, FEWEST_SCALES, Fluctuation, fluctuation, soundings
 from ._units import ANGLE, NONE, PRESSURE, Dimension, Unit, base_unit, kind_of, parse_unit, tidy
 
 __all__ = [
     "ANGLE",
     "BY_MOMENTS",
+    "FEWEST_READINGS",
     "FEWEST_SCALES",
     "NONE",
     "PRESSURE",
