@@ -22,6 +22,8 @@ models:
       - {name: dam, shape: rectangle, y: -150, width: 382, length: 214, pressure: -gamma * 33 m}
       - {name: locks, shape: rectangle, y: 150, width: 429, length: 188, pressure: -gamma * 23 m}
     # A line across both pits. Settlement is positive downward, so the profile is negative.
+    # `check` rightly warns that points 50 m apart see only half of the slope at a pit's edge. The heave,
+    # which is what this study asks for, is not affected; give closer points there before you use `slope`.
     points: {x: 0, y: {from: -900, to: 900, count: 37}}
     model_factor: model_error
 

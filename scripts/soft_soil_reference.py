@@ -23,7 +23,10 @@ def _under_centre(load: Any, z: Any) -> Any:
 
 
 def _cells(site: Any, count: int) -> Any:
-    """Rows of thickness, σ0, ln σp, RR, CR and Ca over ln 10, k at ε = 0, its decay, the drains' term, z."""
+    """Rows of thickness, σ0, ln σp, RR, CR and Ca over ln 10, k at ε = 0, its decay, the drains' term, z.
+
+    A last row is 1 below the water table, and 0 above it.
+    """
     drains, table = site["drains"], site["ground"]["water_table"]
     reach = drains["spacing"] * {"triangular": 1.05008, "square": 1.12838}[drains["pattern"]]
     n, s, kappa = reach / drains["diameter"], drains["smear_ratio"], drains["smear_permeability_ratio"]
@@ -32,10 +35,13 @@ def _cells(site: Any, count: int) -> Any:
     blocks, top, total = [], 0.0, 0.0
     for layer in (layer for layer in site["ground"]["layers"] if "thickness" in layer):
         bottom = top + layer["thickness"]
-        for upper, lower in pairwise(sorted({top, bottom, float(np.clip(drains["depth"], top, bottom))})):
+        dry = layer["unit_weight"]
+        submerged = layer.get("saturated_unit_weight", dry) - WATER
+        level, tips = np.clip([table, drains["depth"]], top, bottom)
+        for upper, lower in pairwise(sorted({top, bottom, level, tips})):
             faces = upper + (lower - upper) * (1 - np.cos(np.linspace(0, np.pi, count + 1))) / 2
             z = (faces[1:] + faces[:-1]) / 2
-            initial = total + layer["unit_weight"] * (z - top) - WATER * np.maximum(z - table, 0)
+            initial = total + dry * (np.minimum(z, level) - top) + submerged * np.maximum(z - level, 0)
             past = initial * layer.get("ocr", 1) + layer.get("pre_overburden_pressure", 0)
             rr, cr, ca = (
                 layer[f"{kind}_ratio"] / LN10 for kind in ("recompression", "compression", "secondary")
@@ -48,11 +54,23 @@ def _cells(site: Any, count: int) -> Any:
                     1 / cr,
                 )
             radial = 8 * layer.get("anisotropy", 1) / (reach**2 * mu) * (z < drains["depth"])
-            blocks.append(
-                np.broadcast_arrays(np.diff(faces), initial, np.log(past), rr, cr, ca, k, decay, radial, z)
-            )
-        top, total = bottom, total + layer["unit_weight"] * layer["thickness"]
+            rows = np.diff(faces), initial, np.log(past), rr, cr, ca, k, decay, radial, z, z > table
+            blocks.append(np.broadcast_arrays(*rows))
+        top, total = bottom, total + dry * (level - top) + submerged * (bottom - level)
     return np.concatenate(blocks, axis=1)
+
+
+def _weight_lost(site: Any) -> Any:
+    """Two rows to interpolate in: the thickness that has sunk below the water table, and the weight lost."""
+    top, strata = 0.0, [(1e3, WATER)]
+    for layer in site["ground"]["layers"]:
+        thickness = layer.get("thickness", np.inf)
+        if (above := min(site["ground"]["water_table"] - top, thickness)) > 0:
+            dry = layer["unit_weight"]
+            strata.append((above, dry - layer.get("saturated_unit_weight", dry) + WATER))
+        top += thickness
+    heights, losses = np.array([(0.0, 0.0), *strata[::-1]]).T
+    return np.cumsum([heights, heights * losses * site["submerging"]], axis=1)
 
 
 def _spans(site: Any, z: Any) -> Any:
@@ -85,7 +103,8 @@ def by_lines(site: Any, count: int, tolerance: float, *, sparse: bool) -> Any:
 
     With `sparse`, SciPy is told that a cell depends on its neighbours alone.
     """
-    dz, initial, log_past, rr, cr, ca, k0, decay, radial, z = _cells(site, count)
+    dz, initial, log_past, rr, cr, ca, k0, decay, radial, z, wet = _cells(site, count)
+    sunk, lost = _weight_lost(site)
     sealed = site.get("base") == "sealed"
 
     def rates(
@@ -93,9 +112,7 @@ def by_lines(site: Any, count: int, tolerance: float, *, sparse: bool) -> Any:
     ) -> Any:
         strain, plastic = np.split(state, 2)
         load = before + (after - before) * (t - first) / (last - first)
-        buoyancy = site["submerging"] * np.clip(
-            WATER * (dz @ strain - site["ground"]["water_table"]), 0, load[-1]
-        )
+        buoyancy = wet * min(np.interp((wet * dz) @ strain, sunk, lost), load[-1])
         log_stress = np.log(initial) + (strain - plastic) / rr
         u = initial + load[:-1] - buoyancy - np.exp(np.minimum(log_stress, 50))
         k = k0 * np.exp(-decay * strain) / WATER
@@ -118,8 +135,8 @@ def by_small_steps(site: Any, count: int, steps: int) -> Any:
     """Return the settlement in mm at the site's times, with so many steps between two stops."""
     cells = _cells(site, count)
     state, settled = np.zeros((3, cells.shape[1])), {}
-    water = WATER * site["submerging"], site["ground"]["water_table"]
-    for first, last, before, after, on, vacuum in _spans(site, cells[-1]):
+    water = _weight_lost(site)
+    for first, last, before, after, on, vacuum in _spans(site, cells[9]):
         _march(
             cells, state, last - first, steps, before, after, on, vacuum, *water, site.get("base") == "sealed"
         )
@@ -137,8 +154,8 @@ def _march(
     after: Any,
     on: float,
     vacuum: float,
-    water: float,
-    table: float,
+    sunk: Any,
+    lost: Any,
     sealed: bool,
 ) -> None:
     """Advance ln(σ'/σ0), ε and εp through a span. k and the buoyancy lag by a step."""
@@ -152,19 +169,18 @@ def _march(
         dt = span * (share - (step / steps) ** 3)
         settlement, above = 0.0, 0.0
         for i in range(size):
-            settlement += cells[0, i] * strain[i]
+            settlement += cells[10, i] * cells[0, i] * strain[i]
             k[i] = dt * cells[6, i] * np.exp(-cells[7, i] * strain[i]) / WATER
             joins[i] = 1 / (above + cells[0, i] / 2 / k[i])
             above = cells[0, i] / 2 / k[i]
         joins[size] = 0.0 if sealed else 1 / above
-        buoyancy = min(
-            max(water * (settlement - table), 0.0), before[size] + share * (after[size] - before[size])
-        )
+        buoyancy = min(np.interp(settlement, sunk, lost), before[size] + share * (after[size] - before[size]))
         log_days, largest = np.log(dt / DAY), 1.0
         for _ in range(500):
             for i in range(size):
                 stress[i] = cells[1, i] * np.exp(x[i])
-                u[i] = cells[1, i] + before[i] + share * (after[i] - before[i]) - buoyancy - stress[i]
+                load = before[i] + share * (after[i] - before[i]) - cells[10, i] * buoyancy
+                u[i] = cells[1, i] + load - stress[i]
             for i in range(size):
                 dz, rr, cr, ca = cells[0, i], cells[3, i], cells[4, i], cells[5, i]
                 drive = (cr - rr) * (x[i] + np.log(cells[1, i]) - cells[2, i]) + ca * log_days

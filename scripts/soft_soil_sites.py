@@ -57,6 +57,7 @@ def random_site(seed: int) -> Any:
     drains["depth"] = rng.uniform(0.4, 1.2) * sum(layer["thickness"] for layer in layers)
     if rng.random() < 0.25:
         drains["vacuum"] = {"pressure": spread(20, 70), "end": drains["start"] + spread(0.2, 1)}
+    layers[0]["saturated_unit_weight"] = layers[0]["unit_weight"] + rng.uniform(0, 3)
     handover = now + spread(0.02, 1)
     return {
         "ground": {"layers": layers, "water_table": rng.uniform(0, 2)},

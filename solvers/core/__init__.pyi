@@ -1,11 +1,12 @@
 from ._batch import Batch, Solution, at_means, changed, item_label, map_arrays, value_at
-from ._buildings import BUILDING_INPUTS, BUILDING_OUTPUTS, WALL_OUTPUTS, wall_names
+from ._buildings import BUILDING_INPUTS, BUILDING_OUTPUTS, WALL_OUTPUTS, building_places, wall_names
 from ._calculation import MODEL_FACTOR, Trial
 from ._declaration import (
     NOT_NEGATIVE,
     POSITIVE,
     AnyField,
     Array,
+    Correction,
     Count,
     Failure,
     Flag,
@@ -71,6 +72,7 @@ from ._loads import (
 )
 from ._method import Method
 from ._points import HEAVE, POINTS, PROFILE_OUTPUTS, Coordinates, PlanPoints, heave
+from ._reach_checks import out_of_reach
 
 __all__ = [
     "ACUTE_ANGLE",
@@ -102,6 +104,7 @@ __all__ = [
     "Array",
     "Batch",
     "Coordinates",
+    "Correction",
     "Count",
     "Failure",
     "Flag",
@@ -135,6 +138,7 @@ __all__ = [
     "added_stress",
     "alternative_faults",
     "at_means",
+    "building_places",
     "changed",
     "declare_field",
     "declare_ground",
@@ -152,6 +156,7 @@ __all__ = [
     "load_centres",
     "map_arrays",
     "optional_number",
+    "out_of_reach",
     "place_loads",
     "quadrature_working_size",
     "slice_cautions",

@@ -45,6 +45,8 @@ _SHORTEST_ZONE = 1e-6  # m
 # A wall's station needs about this many times the working arrays of a point. Larger pieces miss the cache.
 _STATION_WEIGHT = 3
 
+_PLACES_TRIED = 21
+
 _ROUGH = "whose rough profile would give them false zones"
 
 
@@ -136,6 +138,15 @@ def building_layout(inputs: Inputs) -> dict[str, Coordinates | None]:
     if "frames" in inputs:
         layout |= dict.fromkeys(_FRAME_OUTPUTS)
     return layout
+
+
+def building_places(inputs: Inputs) -> Iterator[tuple[KeyPath, str, Array]]:
+    """Yield each wall and frame: its path, its name in messages, and [x, y] along it that a check can try."""
+    for position, wall in enumerate(inputs.get("walls", ())):
+        places = np.linspace(wall["from"], wall["to"], _PLACES_TRIED)
+        yield ("walls", position), item_label("wall", position, wall), places
+    for position, frame in enumerate(inputs.get("frames", ())):
+        yield ("frames", position), item_label("frame", position, frame), np.array(frame["footings"], float)
 
 
 def most_stations(ready: Inputs) -> int:

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from solvers.core._batch import Batch, Preparation, Solution, at_means, changed, map_arrays, take_rows
 from solvers.core._buildings import (
@@ -39,7 +39,7 @@ from solvers.core._fields import (
 )
 from solvers.core._ground import declare_ground, given_layers
 from solvers.core._loads import load_centres
-from solvers.core._points import Coordinates, PlanPoints
+from solvers.core._points import Coordinates, PlanPoints, Stations
 from solvers.mechanics import Array, Mask, Value
 
 MODEL_FACTOR = Number(
@@ -256,6 +256,11 @@ class Trial:
         """Return the outputs at the means with some inputs changed. None leaves an input out."""
         inputs = {key: value for key, value in {**self.typical, **changes}.items() if value is not None}
         return {name: values[0] for name, values in self.method.run(inputs, 1).outputs.items()}
+
+    def profile_at(self, places: ArrayLike) -> Array:
+        """Return the settlement in mm at the means, at any [x, y]."""
+        stations = Stations(np.asarray(places, dtype=float))
+        return np.asarray(self.solve(points=stations, walls=None, frames=None)["profile"])
 
     def solve_with(self, values: Mapping[KeyPath, Any]) -> dict[str, Any]:
         """Return the outputs at the means with other values at some paths. None leaves a value out."""

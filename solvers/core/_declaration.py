@@ -168,6 +168,17 @@ class Remark:
 
 
 @dataclass(frozen=True)
+class Correction:
+    """Figures that were wrong before an `edition` of the rules by which studies are read.
+
+    Fingerprints hold the very words of `what`, so they never change.
+    """
+
+    edition: int
+    what: str
+
+
+@dataclass(frozen=True)
 class Supplied:
     """A value that was left out and filled in, and why it is this one.
 

@@ -198,7 +198,11 @@ class Ground:
         """The effective stress from the layers' unit weights, which are needed only as far as `down_to`."""
         if water_table is None:
             water_table = self.water_table
-        weights = [_weights(layer, water_table, self.water_unit_weight, down_to) for layer in self.layers]
+        weights = []
+        for layer in self.layers:
+            dry = layer.top < np.minimum(water_table, down_to)
+            wet = np.maximum(layer.top, water_table) < np.minimum(layer.bottom, down_to)
+            weights.append(_weights(layer, self.water_unit_weight, dry, wet))
         stress = Geostatic(self, weights, water_table)
         for layer, (_, submerged) in zip(self.layers, weights, strict=True):
             if (submerged <= 0).any():
@@ -213,11 +217,14 @@ class Ground:
                 )
         return stress
 
+    def loss_on_sinking(self, layer: Layer, sinks: Value) -> Value:
+        """The unit weight that a layer loses below the water table, in the samples in which it `sinks`."""
+        dry, submerged = _weights(layer, self.water_unit_weight, sinks, sinks)
+        return np.maximum(dry - submerged, 0.0) * sinks
 
-def _weights(layer: Layer, water_table: Value, water: Value, down_to: Value) -> tuple[Value, Value]:
-    """The effective unit weight above and below the water table. `water` is the water's own."""
-    dry = layer.top < np.minimum(water_table, down_to)
-    wet = np.maximum(layer.top, water_table) < np.minimum(layer.bottom, down_to)
+
+def _weights(layer: Layer, water: Value, dry: Value, wet: Value) -> tuple[Value, Value]:
+    """The effective unit weight above and below the water table, needed where it is `dry` and `wet`."""
     why = "the geostatic stress needs it"
     if "porosity" in layer:
         grains = layer.need("solid_unit_weight", wet, "give it with porosity")

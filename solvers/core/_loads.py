@@ -16,6 +16,7 @@ from solvers.core._declaration import (
     NOT_NEGATIVE,
     POSITIVE,
     AnyField,
+    Correction,
     Count,
     Inputs,
     KeyPath,
@@ -185,6 +186,17 @@ class Load:
         below = np.maximum(z - pick(self.depth), TINY_LENGTH)
         return pick(self.pressure) * self.influence(below, *map(pick, self.geometry))
 
+    def distance_outside(self) -> Value:
+        """How far each point lies beyond the load's edge, in m; 0 under the load."""
+        if self.shape == "uniform":
+            return np.zeros((1, 1))
+        if self.shape == "circle":
+            return np.maximum(self.geometry[0] - self.geometry[1], 0.0)
+        if self.shape == "rectangle":
+            left, right, front, back = self.geometry
+            return np.hypot(clip(0.0, left, right), clip(0.0, front, back))
+        return np.abs(clip(0.0, self.geometry[0], self.geometry[-1]))
+
     def upper_bound(self, z: Value) -> Value:
         """A stress that is not exceeded anywhere from this depth down: that under a line or a point load."""
         if self.shape == "uniform":
@@ -333,13 +345,13 @@ def layer_slices(layer: Layer, depths: Iterable[Value], count: int) -> Iterator[
 
 def slice_corrections(
     inputs: Inputs, key: str = "sublayers", settles: Callable[[Layer], bool] = lambda layer: True
-) -> Iterator[str]:
+) -> Iterator[Correction]:
     """Yield a correction if the input `key` slices a layer that `settles` and holds the base of a load."""
     if key in inputs:
         layers = filter(settles, Ground(inputs).layers)
         depths = [load.get("depth", 0.0) for _, _, load in given_loads(inputs)]
         if any(_cut(layer, depth).any() for layer in layers for depth in depths):
-            yield "the slices of a layer that holds the base of a load"
+            yield Correction(2, "the slices of a layer that holds the base of a load")
 
 
 def quadrature_working_size(inputs: Inputs) -> int:

@@ -9,14 +9,15 @@ import numpy as np
 from solvers.core._batch import Batch
 from solvers.core._buildings import Solver, building_faults
 from solvers.core._calculation import Calculation, Trial
-from solvers.core._declaration import Inputs, KeyPath, Remark
+from solvers.core._declaration import Correction, Inputs, KeyPath, Remark
 from solvers.core._fields import field_faults
 from solvers.core._ground import thickness_faults
 from solvers.core._layer_checks import class_cautions, field_cautions, property_cautions
 from solvers.core._load_checks import load_cautions, slice_cautions
 from solvers.core._loads import timed_load_faults
 from solvers.core._point_checks import point_cautions, point_faults, station_cautions
-from solvers.core._points import PlanPoints
+from solvers.core._points import PlanPoints, slope_corrections
+from solvers.core._reach_checks import dig_cautions, drawdown_cautions, reach_cautions
 
 # Every method is tried for these. Each passes over the methods that it does not concern.
 _SHARED_CAUTIONS = (
@@ -27,6 +28,9 @@ _SHARED_CAUTIONS = (
     slice_cautions,
     field_cautions,
     station_cautions,
+    reach_cautions,
+    dig_cautions,
+    drawdown_cautions,
 )
 
 
@@ -41,7 +45,7 @@ class Method(Calculation):
     # These are the method's own share of `faults`, `cautions` and `corrections`.
     own_faults: Callable[[Inputs], Iterable[Remark]] = lambda inputs: ()
     own_cautions: Callable[[Trial], Iterable[Remark]] = lambda trial: ()
-    own_corrections: Callable[[Inputs], Iterable[str]] = lambda inputs: ()
+    own_corrections: Callable[[Inputs], Iterable[Correction]] = lambda inputs: ()
 
     @cached_property
     def for_trials(self) -> "Method":
@@ -86,12 +90,9 @@ class Method(Calculation):
         with np.errstate(all="ignore"):
             return [remark for check in (self.own_cautions, *_SHARED_CAUTIONS) for remark in check(trial)]
 
-    def corrections(self, inputs: Inputs) -> list[str]:
-        """What version 0.1.0 got wrong for some of these samples. Fingerprints hold these very words."""
-        corrections = list(self.own_corrections(inputs))
-        if not PlanPoints(inputs).are_in_order:
-            corrections.append("the slope between points that are out of order")
-        return corrections
+    def corrections(self, inputs: Inputs) -> list[Correction]:
+        """What an earlier release got wrong for some of these samples."""
+        return [*self.own_corrections(inputs), *slope_corrections(PlanPoints(inputs))]
 
 
 def _with_points(inputs: Inputs) -> Inputs:

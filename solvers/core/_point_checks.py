@@ -16,8 +16,8 @@ _CENTRED = 1e-6  # m
 # The points should see this share of the peak. A smaller miss is well within any method's own error.
 _LEAST_SHARE_OF_PEAK = 0.95
 # They should see these shares of the steepest slope, where that has a limit and where it has none.
-_LEAST_SHARE_OF_LIMITED_SLOPE = 2 / 3
-_LEAST_SHARE_OF_SLOPE = 0.4
+_LEAST_SHARE_OF_LIMITED_SLOPE = 0.75
+_LEAST_SHARE_OF_SLOPE = 0.5
 # The ground is endlessly steep at the very edge of a load, which no structure feels.
 _SHORTEST_STEP = 1.0  # m
 _FLAT = 1e-5
@@ -72,7 +72,7 @@ def _missed_peak(trial: Trial, centres: list[tuple[float, float]]) -> Iterator[R
     if set(centres) <= set(PlanPoints(trial.typical).places):
         return
     seen = np.abs(trial.found["profile"]).max()
-    there = np.abs(trial.solve(points=centres)["profile"])
+    there = np.abs(trial.profile_at(centres))
     if seen < _LEAST_SHARE_OF_PEAK * there.max():
         x, y = centres[there.argmax()]
         yield Remark(
@@ -90,7 +90,7 @@ def _missed_slope(trial: Trial, centres: list[tuple[float, float]]) -> Iterator[
     if not (is_limited or is_grid):
         return
     points = PlanPoints(trial.typical)
-    places = np.hstack([points.x, points.y])
+    places = points.coordinates
     profile = trial.found["profile"]
     steepest, where = _steepest_pair(places, profile)
     # Between the centres of footings, the slope that matters is that of the structure which spans them.
@@ -123,8 +123,7 @@ def _steepest_pair(places: Array, profile: Array) -> tuple[float, list[float]]:
 
 def _telling_gaps(points: PlanPoints, places: Array, profile: Array) -> Value:
     """The pairs of neighbours, shaped (pairs, 2), between which the steepest slope is likeliest to lie."""
-    grid = points.neighbours
-    pairs = np.vstack([np.stack([each[:-1].ravel(), each[1:].ravel()], axis=1) for each in (grid, grid.T)])
+    pairs = points.neighbours
     lengths = np.linalg.norm(places[pairs[:, 0]] - places[pairs[:, 1]], axis=1)
     ends = profile[pairs]
     steepness = np.abs(ends[:, 0] - ends[:, 1]) / lengths
@@ -143,8 +142,7 @@ def _steepest_between(trial: Trial, places: Array, gaps: Value) -> tuple[float, 
     if not lines:
         return 0.0, []
     closer = np.vstack(lines)
-    distinct, positions = np.unique(closer, axis=0, return_inverse=True)
-    profile = trial.solve(points=distinct.tolist())["profile"][positions.ravel()]
+    profile = trial.profile_at(closer)
     slopes = np.abs(np.diff(profile)) / (MM_PER_M * np.linalg.norm(np.diff(closer, axis=0), axis=1))
     # The step from one gap's last point to the next one's first is no step at all.
     slopes[np.cumsum([len(line) for line in lines])[:-1] - 1] = 0.0

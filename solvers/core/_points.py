@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from solvers.core._declaration import Inputs, Output, Points, Remark
+from solvers.core._declaration import Correction, Inputs, Output, Points, Remark
+from solvers.core._neighbours import Pairs, lattice_pairs, neighbouring_pairs
 from solvers.mechanics import MM_PER_M, Array, Value
 
 POINTS = Points(
@@ -34,7 +34,10 @@ Coordinates = dict[str, list[Any]]
 
 @dataclass(frozen=True)
 class Stations:
-    """The [x, y] on a building, which stand in for `points`. `direction` is a wall's, as a unit [x, y]."""
+    """The [x, y] of a building or a check, which stand in for `points` but have no slope between them.
+
+    `direction` is a wall's, as a unit [x, y].
+    """
 
     places: Array
     direction: Array | None = None
@@ -43,18 +46,6 @@ class Stations:
 def heave(profile: Value) -> Value:
     """Return the output `HEAVE`, from settlements in mm of shape (points, samples or 1)."""
     return 0.0 - np.minimum(profile.min(axis=0), 0.0)
-
-
-def _order_along_line(x: Array, y: Array) -> Value:
-    """The positions of points from one end of their line to the other; as given if they lie on none."""
-    as_given = np.arange(len(x))
-    x, y = x - x[0], y - y[0]
-    farthest = np.hypot(x, y).argmax()
-    along = x * x[farthest] + y * y[farthest]
-    across = x * y[farthest] - y * x[farthest]
-    if (np.abs(across) > _STRAIGHT * along[farthest]).any() or (np.diff(along) > 0).all():
-        return as_given
-    return np.argsort(along)
 
 
 class PlanPoints:
@@ -85,23 +76,21 @@ class PlanPoints:
         """The [x, y] of each point."""
         return list(zip(self.x[:, 0].tolist(), self.y[:, 0].tolist(), strict=True))
 
-    @cached_property
-    def neighbours(self) -> Value:
-        """The points' positions, shaped (lines, points in a line), so that neighbours lie side by side."""
-        x, y = self.x.reshape(self.shape), self.y.reshape(self.shape)
-        lines, in_line = _order_along_line(x[:, 0], y[:, 0]), _order_along_line(x[0], y[0])
-        return lines[:, None] * self.shape[1] + in_line
+    @property
+    def coordinates(self) -> Array:
+        """The same as an array, shaped (points, 2)."""
+        return np.hstack([self.x, self.y])
 
     @property
-    def are_in_order(self) -> bool:
-        """Whether each point was given next to its neighbours."""
-        return max(self.shape) < 3 or bool((np.diff(self.neighbours.ravel()) == 1).all())
+    def neighbours(self) -> Pairs:
+        """The positions of each two points between which a slope is taken."""
+        return neighbouring_pairs(self.coordinates)
 
     def layout(self) -> dict[str, Coordinates | None]:
         """Return the outputs at the points: None for a scalar, and the coordinates for the profile."""
         columns = {"x": self.x[:, 0].tolist(), "y": self.y[:, 0].tolist()}
         layout = {"settlement": None, "profile": columns}
-        if self.count > 1:
+        if self.count > 1 and not self.are_stations:
             layout |= {"differential": None, "slope": None}
         return layout
 
@@ -121,19 +110,43 @@ class PlanPoints:
         return outputs
 
     def _slope(self, profile: Array) -> Value:
-        arrays = [self.x, self.y, profile]
-        if not self.are_in_order:
-            arrays = [values[self.neighbours.ravel()] for values in arrays]
-        x, y, settlement = (values.reshape(*self.shape, -1) for values in arrays)
+        first, second = self.neighbours.T
+        per_run = 1 / (MM_PER_M * np.hypot(self.x[second] - self.x[first], self.y[second] - self.y[first]))
         steepest: Value = 0.0
-        for axis in (0, 1):
-            run = MM_PER_M * np.hypot(np.diff(x, axis=axis), np.diff(y, axis=axis))
-            per_run, along = (1 / run).swapaxes(0, axis), settlement.swapaxes(0, axis)
-            # A few neighbours at a time: fresh memory for all of them costs more than the arithmetic.
-            step = max(_BLOCK // along[0].size, 1)
-            for first in range(0, len(per_run), step):
-                block = along[first : first + step + 1]
-                rise = block[1:] - block[:-1]
-                rise *= per_run[first : first + step]
-                steepest = np.maximum(steepest, np.abs(rise, out=rise).max(axis=(0, 1)))
+        # A few neighbours at a time: fresh memory for all of them costs more than the arithmetic.
+        step = max(_BLOCK // profile.shape[1], 1)
+        for start in range(0, len(per_run), step):
+            block = slice(start, start + step)
+            rise = profile[second[block]]
+            rise -= profile[first[block]]
+            rise *= per_run[block]
+            steepest = np.maximum(steepest, np.abs(rise, out=rise).max(axis=0))
         return steepest
+
+
+def slope_corrections(points: PlanPoints) -> Iterator[Correction]:
+    """Yield a correction for each edition that changed the pairs between which these points have a slope.
+
+    Edition 1 paired them as given, and edition 2 first sorted those on a straight line or a grid.
+    """
+    x, y = points.x.reshape(points.shape), points.y.reshape(points.shape)
+    lattice = _order_along_line(x[:, 0], y[:, 0])[:, None] * points.shape[1] + _order_along_line(x[0], y[0])
+    if max(points.shape) > 2 and (np.diff(lattice.ravel()) != 1).any():
+        yield Correction(2, "the slope between points that are out of order")
+    before, now = (
+        np.sort(np.sort(pairs) @ [points.count, 1]) for pairs in (lattice_pairs(lattice), points.neighbours)
+    )
+    if not np.array_equal(before, now):
+        yield Correction(3, "the slope between listed points that lie on no straight line")
+
+
+def _order_along_line(x: Array, y: Array) -> Value:
+    """The positions of points from one end of their line to the other; as given if they lie on none."""
+    as_given = np.arange(len(x))
+    x, y = x - x[0], y - y[0]
+    farthest = np.hypot(x, y).argmax()
+    along = x * x[farthest] + y * y[farthest]
+    across = x * y[farthest] - y * x[farthest]
+    if (np.abs(across) > _STRAIGHT * along[farthest]).any() or (np.diff(along) > 0).all():
+        return as_given
+    return np.argsort(along)

@@ -9,6 +9,7 @@ import numpy as np
 from solvers.core import (
     AnyField,
     Array,
+    Correction,
     Failure,
     KeyPath,
     ListOf,
@@ -52,7 +53,7 @@ class BuiltInModel(Model):
     has each parameter's central value.
     """
 
-    # Its `corrections`, unless it is read as the release with those faults did.
+    # The words of those of its `corrections` that the edition by which it is read has made.
     corrected: tuple[str, ...] = ()
     # The study's ground, where the method does not read it. Only the cautions look at it.
     unread_ground: Mapping[str, Any] | None = None
@@ -157,8 +158,8 @@ class BuiltInModel(Model):
         limited = {name for limit in self.limits for name in limit.outputs}
         return Trial(self._solver.for_trials, samples, [each.path for each in self.supplied], limited)
 
-    def corrections(self, values: Values) -> list[str]:
-        """What version 0.1.0 got wrong in some of these rows."""
+    def corrections(self, values: Values) -> list[Correction]:
+        """What an earlier release got wrong in some of these rows."""
         return self._solver.corrections(self.inputs_at(values))
 
     def class_values(self, values: Values) -> dict[KeyPath, Any]:

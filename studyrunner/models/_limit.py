@@ -5,13 +5,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solvers.core import Array, Mask, PlanPoints, Trial, map_arrays
+from solvers.core import (
+    BUILDING_OUTPUTS,
+    Array,
+    Mask,
+    PlanPoints,
+    Trial,
+    building_places,
+    map_arrays,
+    out_of_reach,
+)
 from studyrunner._faults import Doubt, Fault
 from studyrunner._words import suggestion, threshold_text
 from studyrunner.models._runs import Outputs
 
 # These are taken at the point that settles most, which is the one that rises least.
 _AT_THE_LOWEST_POINT = ("settlement", "immediate", "primary", "history")
+# These belong to a tunnel as a whole, and all other outputs to the points or to the buildings.
+_OF_THE_TUNNEL = ("crown", "invert", "trough_length", "inflection")
+# The default point serves for a building that moves as much, to within this share.
+_ALIKE = 0.1
 # The inputs that describe the soil.
 _SOIL = ("ground", "modulus")
 _SAMPLES = 48
@@ -154,10 +167,43 @@ def limit_doubts(trial: Trial, limits: tuple[Limit, ...]) -> Iterator[Doubt]:
         return
     for limit in limits:
         for bound in limit.parts:
-            for code, message in (*_blind_to_heave(trial, bound), *_uniform_soil(trial, bound)):
+            checks = (_not_the_building, _unreached_entry, _blind_to_heave, _uniform_soil)
+            for code, message in (found for check in checks for found in check(trial, bound)):
                 yield replace(bound.place, message=message).as_doubt(
                     code, limit=limit.name, output=bound.output
                 )
+
+
+def _not_the_building(trial: Trial, bound: Bound) -> Iterator[tuple[str, str]]:
+    if "points" in trial.samples or bound.output in (*BUILDING_OUTPUTS, *_OF_THE_TUNNEL):
+        return
+    if not (buildings := list(building_places(trial.typical))):
+        return
+    places = np.vstack([places for _, _, places in buildings])
+    profile = trial.profile_at(places)
+    most = np.abs(profile).argmax()
+    at_origin = trial.found["profile"][0]
+    if abs(at_origin - profile[most]) > _ALIKE * abs(at_origin):
+        own = "`tensile_strain` or `damage_category`" if "walls" in trial.samples else "`angular_distortion`"
+        subject = buildings[0][1] if len(buildings) == 1 else "the buildings"
+        yield (
+            "limit_misses_building",
+            f"there are no `points`, so {bound.output} is taken at [0, 0], and not at {subject}. At the "
+            f"means the ground settles {at_origin:.3g} mm there, but {round(profile[most], 3):.3g} mm "
+            f"where it moves most under {subject}. For damage, limit {own}; for the building's "
+            f"{bound.output}, give `points: [[{places[most, 0]:.10g}, {places[most, 1]:.10g}]]`. If the "
+            "origin is meant, give `points: [[0, 0]]`",
+        )
+
+
+def _unreached_entry(trial: Trial, bound: Bound) -> Iterator[tuple[str, str]]:
+    if trial.method.outputs[bound.output].along != "point":
+        return
+    places = PlanPoints(trial.typical).coordinates
+    reason = out_of_reach(trial, "this limit's point", places[list(bound.entries)])
+    # If nothing reaches any point, the method has said so.
+    if reason and not out_of_reach(trial, "", places):
+        yield "out_of_reach", reason
 
 
 def _blind_to_heave(trial: Trial, bound: Bound) -> Iterator[tuple[str, str]]:
@@ -189,8 +235,7 @@ def _uniform_soil(trial: Trial, bound: Bound) -> Iterator[tuple[str, str]]:
         return
     if trial.method.fields_read(trial.typical):
         return
-    points = PlanPoints(trial.typical)
-    places = np.hstack([points.x, points.y])
+    places = PlanPoints(trial.typical).coordinates
     footings = _points_at_footings(trial, places)
     profile = trial.found["profile"]
     chosen = list(bound.entries) or footings or list(range(len(places)))

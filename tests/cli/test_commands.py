@@ -22,11 +22,20 @@ TUNNEL = ROOT / "configs/tunnel.yaml"
 
 @pytest.mark.parametrize("example", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda path: path.stem)
 def test_every_example_runs_clean(run, example):
-    assert not studyrunner.load_study(example).warnings
+    expected = ["missed_slope"] if example.stem == "gabcikovo" else []
+    assert [warning.code for warning in studyrunner.load_study(example).warnings] == expected
     results = run(example, n=None if "k_inf" in example.stem else 128, report=True)
     assert results.manifest["counts"]["failed"] == 0 and results.summary["mean"].notna().all()
     lines = findings(results).splitlines()
     assert len(lines) <= 30 and max(map(len, lines)) <= 120 and "nan" not in "".join(lines).split()
+
+
+@pytest.mark.slow
+def test_the_trench_example_says_that_some_runs_collapse(run):
+    results = run(ROOT / "configs/trench.yaml")
+    collapsed = (results.samples().wedge__safety < 1).sum()
+    said = str([*results.manifest["warnings"], *results.manifest["notes"]])
+    assert collapsed > 0 and f"{collapsed} of 4,096 runs: the trench collapses" in said
 
 
 def test_the_findings_answer_the_three_questions(tmp_path):

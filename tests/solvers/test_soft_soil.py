@@ -36,9 +36,72 @@ def test_known_values(case):
         np.testing.assert_allclose(outputs[name][0], known["values"], known["relative"], known["absolute"])
 
 
+@pytest.mark.slow
 def test_random_sites_agree_with_a_separate_solution():
     script = Path(__file__).parents[2] / "scripts/soft_soil_sites.py"
     subprocess.run([sys.executable, script, "4"], check=True)
+
+
+@pytest.mark.parametrize("ratio", [1.5, 4, 8, 30])
+@pytest.mark.parametrize(
+    "factors", [[0.05], [0.5], [1e-4, 1], [0.001, 0.005, 0.025, 0.25, 8], [0.0125, 0.2, 1]]
+)
+@pytest.mark.parametrize(
+    "flow",
+    [
+        {"consolidation_coefficient": 1},
+        {"permeability": 10 * 0.25 / np.log(10) / 20, "permeability_strain": 0.25},
+    ],
+    ids=["cv", "k"],
+)
+def test_davis_and_raymond_holds_from_early_on_whichever_times_are_asked(flow, ratio, factors):
+    # Weightless clay whose k falls with its compressibility settles by Terzaghi's curve.
+    clay = {"thickness": 4, "unit_weight": 10.000001, "compression_ratio": 0.25, "recompression_ratio": 0.03}
+    ground = {"layers": [clay | flow], "water_table": 0, "surcharge": 20}
+    loads = [FILL | {"pressure": 20 * (ratio - 1)}]
+    history = solve("soft_soil", ground=ground, loads=loads, times=4 * np.array(factors)).outputs["history"]
+    roots = np.square(np.pi * (np.arange(500) + 0.5))
+    degree = 1 - np.exp(-np.outer(factors, roots)) @ (2 / roots)
+    assert history[0] == pytest.approx(4000 * 0.25 * np.log10(ratio) * degree, rel=0.005)
+
+
+CRUST = {"thickness": 1, "unit_weight": 18}
+SOFT = {"thickness": 8, "unit_weight": 15, "oedometric_modulus": 400, "consolidation_coefficient": 50}
+# The soft clay settles 0.02 m for each kPa, so Sw = 0.02·(40 − b). For each: the layers above it, and S in m.
+SINKING = {
+    "one weight": ([CRUST], 0.8 / 1.2),
+    "heavier when wet": ([CRUST | {"saturated_unit_weight": 21}], 0.8 / 1.14),
+    "by porosity": ([CRUST | {"porosity": 0.25, "solid_unit_weight": 26}], 0.8 / 1.12),
+    # The 0.2 m next to the water lose 4 kN/m³, the 0.1 m above them 7, and the fill 10.
+    "two soils and the fill": (
+        [
+            CRUST | {"thickness": 0.1, "saturated_unit_weight": 21},
+            CRUST | {"thickness": 0.2, "saturated_unit_weight": 24},
+        ],
+        0.02 * (40 - 0.8 - 0.7 + 10 * 0.3) / 1.2,
+    ),
+    # Its own 40 mm lie above the water, so they neither sink through it nor are relieved.
+    "a crust that settles": ([CRUST | {"oedometric_modulus": 1000, "free_draining": True}], 0.8 / 1.2 + 0.04),
+}
+
+
+@pytest.mark.parametrize(
+    "method", [METHODS["soft_soil"], METHODS["soft_soil"].for_trials], ids=["run", "check"]
+)
+@pytest.mark.parametrize("case", SINKING)
+def test_soil_that_sinks_below_the_water_loses_weight(case, method):
+    above, expected = SINKING[case]
+    ground = {"layers": [*above, SOFT], "water_table": sum(layer["thickness"] for layer in above)}
+    inputs = {"ground": ground, "loads": [FILL | {"pressure": 40}], "submerging": True, "time": 100}
+    assert method.run(inputs, 1).outputs["settlement"] == pytest.approx(1000 * expected, rel=1e-4)
+
+
+def test_only_the_part_of_a_layer_below_the_water_is_buoyed():
+    table = np.array([0, 0.2, 3, 8, 20])
+    ground = {"layers": [SOFT], "water_table": table}
+    outputs = solve("soft_soil", ground=ground, loads=[FILL], submerging=True, time=100).outputs
+    dry, wet = np.minimum(table, 8) / 400, np.maximum(8 - table, 0) / 400
+    assert outputs["settlement"] == pytest.approx(50_000 * (dry + wet / (1 + 10 * wet)), rel=1e-4)
 
 
 def test_a_drawdown_loads_the_ground_by_the_weight_of_water():

@@ -1,4 +1,4 @@
-"""Figures that release 982b04e got wrong are right, and only the studies that they touch change identity."""
+"""Figures that earlier releases got wrong are right, and only the studies that they touch change identity."""
 
 import numpy as np
 import pytest
@@ -37,6 +37,16 @@ def sliced(depth):
 
 def at_points(x):
     return {"models": {"m": {"method": "volume_loss", **TROUGH, "points": {"x": x}}}}
+
+
+def listed(*points):
+    return {"models": {"m": {"method": "volume_loss", **TROUGH, "points": list(points)}}}
+
+
+def on_soft_soil(**keys):
+    clay = {"thickness": 8, "unit_weight": 15, "oedometric_modulus": 400, "consolidation_coefficient": 50}
+    model = {"method": "soft_soil", "loads": [{"shape": "uniform", "pressure": 40}], "time": 100, **keys}
+    return {"ground": {"layers": [clay], "water_table": 1}, "models": {"m": model}}
 
 
 @pytest.mark.parametrize("moduli", [[3000, 9000], [9000, 3000]])
@@ -96,6 +106,32 @@ def test_only_a_study_that_a_correction_touches_differs_from_its_old_results(stu
     saved = saved_study(now.source, "study.yaml", {}, now.sampling.n, now.sampling.seed, edition=1)
     assert (fingerprint(saved) != fingerprint(now)) == is_touched
     assert any("correction" in change for change in changes(saved, now)) == is_touched
+
+
+def swept(study):
+    return study | {"models": {"m": study["models"]["m"] | {"model_factor": {"values": [1, 2]}}}}
+
+
+# For each: the study, the fingerprint that 0.2.0 gave it when `swept`, and what is corrected since.
+SINCE_EDITION_2 = {
+    "a line out of order": (at_points([0, 9, 3]), "76549b234b09", []),
+    "a load in a sliced layer": (sliced(2.5), "20eecbf4364b", []),
+    "round a corner": (listed([0, 0], [6, 0], [6, 5]), "c9986984f811", []),
+    "a square": (listed([0, 0], [6, 0], [0, 6], [6, 6]), "1633a46ecfd9", ["slope"]),
+    "soft soil": (on_soft_soil(), "fda6d9c25a94", ["time steps"]),
+    "a crust that sinks": (on_soft_soil(submerging=True), "bec707ea8735", ["time steps", "submerging"]),
+}
+
+
+@pytest.mark.parametrize("case", SINCE_EDITION_2)
+def test_a_correction_marks_a_study_only_from_its_own_edition(case):
+    study, released, corrected = SINCE_EDITION_2[case]
+    now = load_study(swept(study))
+    saved = saved_study(now.source, "study.yaml", {}, now.sampling.n, now.sampling.seed, edition=2)
+    assert fingerprint(saved).startswith(released)
+    assert fingerprint(now).startswith(released) == (not corrected)
+    for words, change in zip(corrected, changes(saved, now), strict=True):
+        assert "correction" in change and words in change
 
 
 def test_classes_and_warnings_reach_the_results(tmp_path):

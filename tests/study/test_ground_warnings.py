@@ -75,6 +75,27 @@ def in_feet(water):
     return site([layer], clay(FILL | {"pressure": "800 psf"}), water)
 
 
+def house(x, y=0):
+    return {"walls": [{"from": [x, y], "to": [x + 10, y], "height": 7}]}
+
+
+def hall(x, y=0):
+    return {"frames": [{"footings": [[x, y], [x + 6, y], [x + 12, y]]}]}
+
+
+def elastic(*loads, **keys):
+    return {"method": "elastic", "loads": list(loads), **HALF_SPACE, **keys}
+
+
+def soft(*loads, **keys):
+    return {"method": "soft_soil", "loads": list(loads), "time": 30, **keys}
+
+
+DIG = {"shape": "rectangle", "width": 20, "length": 60, "pressure": -190}
+DRAWDOWN = {"shape": "drawdown", "to": 4}
+SILT = LINEAR | {"consolidation_coefficient": 5}
+ON_SETTLEMENT = limit("settlement", max=10)
+
 # For each: the code, a study that must get it, and a sound one like it.
 CASES = {
     "split clay": (
@@ -208,6 +229,81 @@ CASES = {
         site([CREEPING], clay(PAD, time=50, points=[[0, 0], [200, 0]])),
         site([CREEPING], clay(PAD, time=50)),
     ),
+    "a wall and no points": (
+        "limit_misses_building",
+        site([], TROUGH | house(25), limits=ON_SETTLEMENT),
+        site([], TROUGH | house(-4), limits=ON_SETTLEMENT),
+    ),
+    "a frame and no points": (
+        "limit_misses_building",
+        site([SILT], soft(TANK, handover=1, **hall(20)), limits=limit("residual", max=10)),
+        site([SILT], soft(TANK, handover=1, **hall(20)), limits=limit("tilt", max=0.002)),
+    ),
+    "a wall on a national grid": (
+        "out_of_reach",
+        site([], TROUGH | house(531200, 181400)),
+        site([], TROUGH | house(45, 181400)),
+    ),
+    "a frame in mm": (
+        "out_of_reach",
+        site([], elastic(TANK, **hall(25000))),
+        site([], elastic(TANK, **hall(150))),
+    ),
+    "a frame that only the wide fill reaches": (
+        "out_of_reach",
+        site([LINEAR], linear(FILL, PAD, **hall(4000))),
+        site([LINEAR], linear(FILL, **hall(4000))),
+    ),
+    "points on a national grid": (
+        "out_of_reach",
+        site([], TROUGH | {"points": [[531200, 0], [531210, 0]]}),
+        site([], TROUGH | {"points": [[0, 0], [531210, 0]]}),
+    ),
+    "a limit at a far point": (
+        "out_of_reach",
+        site([], TROUGH | {"points": [[0, 0], [900, 0]]}, limits=limit("profile", at=[900, 0], max=9)),
+        site([], TROUGH | {"points": [[0, 0], [900, 0]]}, limits=limit("profile", at=[0, 0], max=9)),
+    ),
+    "a house beside a dig": (
+        "beside_a_dig",
+        site([], elastic(DIG, **house(14))),
+        site([], elastic(DIG, **house(60))),
+    ),
+    "a frame beside a dig, and one in it": (
+        "beside_a_dig",
+        site([SAND, RELOADED], clay(PIT, **hall(17))),
+        site([SAND, RELOADED], clay(PIT, **hall(-6))),
+    ),
+    "a dig that is built in, and a courtyard": (
+        "beside_a_dig",
+        site([], elastic(DIG, DIG | {"pressure": 200}, **hall(14))),
+        site([], elastic(DIG, DIG | {"width": 60, "length": 90, "pressure": 190}, **hall(14))),
+    ),
+    "a dig in time, and a preload": (
+        "beside_a_dig",
+        site([SILT], soft(DIG, DIG | {"pressure": 200, "start": 1}, **hall(14))),
+        site([SILT], soft(DIG | {"pressure": 200}, DIG | {"start": 1}, **hall(14))),
+    ),
+    "a limit beside a dig": (
+        "beside_a_dig",
+        site([], elastic(DIG, points=[[0, 0], [14, 0]]), limits=limit("settlement", max=900)),
+        site([], elastic(DIG, points=[[0, 0], [14, 0]]), limits=limit("heave", max=900)),
+    ),
+    "a drawdown under a house": (
+        "uniform_drawdown",
+        site([SILT], soft(DRAWDOWN | {"end": 2}, **house(5)), 1),
+        site([SILT], soft(DRAWDOWN), 1, limits=ON_SETTLEMENT),
+    ),
+    "a stage of drawdown under a frame": (
+        "uniform_drawdown",
+        site([LINEAR], staged({"water_table": 6}) | hall(5), 1),
+        site([LINEAR], staged({"water_table": 1, "loads": [TANK]}) | hall(5), 1),
+    ),
+    "a drawdown under a limited slope": (
+        "uniform_drawdown",
+        site([SILT], soft(DRAWDOWN, points=line(3)), 1, limits=limit("slope", max=0.002)),
+        site([SILT], soft(DRAWDOWN, points=line(3)), 1, limits=ON_SETTLEMENT),
+    ),
     "creep with no time": ("creep_left_out", site([CREEPING], clay()), site([DRAINING], clay())),
 }
 
@@ -217,6 +313,54 @@ def test_a_misleading_study_is_warned_of_and_a_sound_one_is_not(case):
     code, misleading, sound = CASES[case]
     assert code in [warning.code for warning in load_study(misleading).warnings]
     assert load_study(sound).warnings == ()
+
+
+def test_a_limit_that_misses_the_house_gives_both_figures_and_the_house_s_own_output():
+    (warning,) = load_study(CASES["a wall and no points"][1] | {"models": {"m": TROUGH | house(8)}}).warnings
+    peak = 1000 * 0.01 * np.pi * 2.5**2 / (np.sqrt(2 * np.pi) * 3.6)
+    for words in (
+        f"{peak:.3g} mm",
+        f"{peak * np.exp(-((8 / 3.6) ** 2) / 2):.3g} mm",
+        "tensile_strain",
+        "[[8, 0]]",
+    ):
+        assert words in warning.message
+
+
+def test_many_walls_out_of_reach_get_one_warning_with_the_distance():
+    walls = [house(531200 + 20 * number, 181400)["walls"][0] for number in range(30)]
+    (warning,) = load_study(site([], TROUGH | {"walls": walls})).warnings
+    assert "531 km" in warning.message and "national grid" in warning.message and "29 more" in warning.message
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        {"method": "layered_elastic"},
+        {"method": "structural_strength"},
+        {"method": "consolidation"},
+        {"method": "soft_soil", "time": 30},
+        {"method": "moving_limit_depth", "e_max": 1.3, "e_min": 0.5, "limit_stress": 3e3}
+        | {"void_ratio_step": 4e-3, "solid_unit_weight": 26.5, "slices": 20},
+    ],
+    ids=lambda model: model["method"],
+)
+def test_every_method_with_loads_warns_of_a_frame_beside_a_dig(model):
+    layer = RELOADED | SILT | {"modulus": 9000, "poisson": 0.3}
+    cut = {"shape": "strip", "width": 20, "depth": 4, "pressure": -50}
+    warnings = load_study(site([layer], model | {"loads": [cut]} | hall(13))).warnings
+    (message,) = (warning.message for warning in warnings if warning.code == "beside_a_dig")
+    assert "3 m from the edge" in message and "about 4 m deep" in message
+
+
+@pytest.mark.parametrize(("step", "is_limited"), [(5.8, True), (13.0, False)])
+def test_points_that_see_too_little_of_the_slope_are_warned_of(step, is_limited):
+    x = step * np.arange(-4, 5) + (step / 2 if is_limited else 0)
+    seen = np.abs(np.diff(np.exp(-((x / 3.6) ** 2) / 2))).max() / step / (np.exp(-0.5) / 3.6)
+    assert 0.67 < seen < 0.73 if is_limited else 0.41 < seen < 0.48
+    limits = limit("slope", max=0.002) if is_limited else ON_SETTLEMENT
+    study = site([], TROUGH | {"points": {"x": x.tolist()}}, limits=limits)
+    assert "missed_slope" in [warning.code for warning in load_study(study).warnings]
 
 
 def test_a_warning_names_its_combination():

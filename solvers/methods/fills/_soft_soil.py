@@ -4,7 +4,7 @@ The kernel solves a batch's columns in time. A check solves them drained and in 
 it need not wait for numba.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -16,6 +16,7 @@ from solvers.core import (
     PROFILE_OUTPUTS,
     Batch,
     Coordinates,
+    Correction,
     Ground,
     Inputs,
     Method,
@@ -72,17 +73,16 @@ class Problem:
         )
         drains = read_drains(inputs, batch)
         load_depths = [load["depth"] for load in inputs["loads"] if "depth" in load]
-        column = cut_column(ground, PlanPoints(inputs), drains, load_depths, root_of_age(inputs, times[-1]))
+        age = root_of_age(inputs, times)
+        column = cut_column(
+            ground, PlanPoints(inputs), drains, load_depths, age, submerging=inputs["submerging"]
+        )
         loads = timed_loads(inputs, ground, column.depths, column.bottom, batch)
         return cls(inputs, batch, ground, column, loads, drains, times)
 
     @property
     def _shape(self) -> tuple[int, int]:
         return PlanPoints(self.inputs).count, self.batch.size
-
-    @property
-    def _buoyancy_per_metre(self) -> Value:
-        return self.ground.water_unit_weight * self.inputs["submerging"]
 
     def _by_column(self, values: Any, *cells: int) -> Array:
         """Lay values out as the kernel takes them: (points × samples, values), or (…, values, cells)."""
@@ -104,8 +104,7 @@ class Problem:
         site = [
             *(self.inputs[face] == "sealed" for face in ("top", "base")),
             *(drains.start, drains.vacuum, drains.vacuum_start, drains.vacuum_end),
-            # Dry ground has its water table below any settlement.
-            *(self._buoyancy_per_metre, np.minimum(self.ground.water_table, 1e30)),
+            self.ground.water_unit_weight * self.inputs["submerging"],
             *(self.inputs.get("piezometer_depth", -1.0), self.column.quickest),
         ]
         timing = [
@@ -153,24 +152,35 @@ class Problem:
         is_open[0] |= self.inputs["top"] == "drained"
         self.fail_lost_stress(is_lost & is_open)
 
-        dry = self._compression(added, time)
-        sunk = np.maximum(dry - self.ground.water_table, 0.0)
-        buoyancy = clip(self._buoyancy_per_metre * sunk, 0.0, np.maximum(surface, 0.0) / 2)
-        if not np.any(buoyancy):
-            return dry
+        compression = self._compression(added, time)
+        if not self.inputs["submerging"]:
+            return ordered_sum(compression)
         # One secant step finds the settlement that agrees with its own buoyancy.
-        rebound = np.where(buoyancy > 0, (dry - self._compression(added - buoyancy, time)) / buoyancy, 0.0)
-        gain = self._buoyancy_per_metre * rebound
-        return dry - sunk * gain / (1 + gain)
+        is_submerged = cells.above_water == 0
+        sunk, most = ordered_sum(compression * is_submerged), np.maximum(surface, 0.0)
+        tried = np.minimum(self._weight_lost(sunk, 0.0), most / 2)
+        relief = ordered_sum(compression - self._compression(added - tried * is_submerged, time))
+        rebound = np.where(tried > 0, relief / tried, 0.0)
+        return ordered_sum(compression) - rebound * np.minimum(self._weight_lost(sunk, rebound), most)
+
+    def _weight_lost(self, settlement: Value, rebound: Value) -> Value:
+        """The weight b in kPa that is lost as settlement − rebound·b sinks through the water table."""
+        cells = self.column.cells
+        soil = zip(cells.above_water[::-1], cells.weight_loss[::-1], strict=True)
+        lost: Value = 0.0
+        for height, loss in (*soil, (np.inf, self.ground.water_unit_weight)):
+            if np.any(height):
+                sunk = clip(settlement / (1 + rebound * loss), 0.0, height)
+                lost, settlement = lost + loss * sunk, settlement - sunk * (1 + rebound * loss)
+        return lost
 
     def _compression(self, added: Value, time: Value) -> Value:
+        """Each cell's drained compression in m."""
         cells = self.column.cells
         log_stress = np.log(np.maximum(1 + added * cells.per_stress, _LEAST_STRESS_RATIO))
         virgin = cells.plastic * (log_stress - cells.log_ocr) / cells.creep
         plastic = cells.creep * np.logaddexp(0.0, virgin + np.log(time * _DAYS_PER_YEAR))
-        return ordered_sum(
-            cells.thickness * (cells.compliance * added + cells.elastic * log_stress + plastic)
-        )
+        return cells.thickness * (cells.compliance * added + cells.elastic * log_stress + plastic)
 
 
 def _solve(inputs: Inputs, batch: Batch) -> dict[str, Value]:
@@ -219,6 +229,13 @@ def _coordinates(inputs: Inputs) -> dict[str, Coordinates]:
     return lists
 
 
+def _corrections(inputs: Inputs) -> Iterator[Correction]:
+    # Every figure moves a little, and one folder must not mix two schemes.
+    yield Correction(3, "the cells and time steps of soft_soil")
+    if inputs.get("submerging") and np.any(inputs["ground"].get("water_table", 0.0) > 0):
+        yield Correction(3, "the submerging of soil above the water table")
+
+
 def _working_size(inputs: Inputs) -> int:
     cells = 2 * FEWEST_CELLS * sum(settles(layer) for layer in inputs["ground"]["layers"])
     return cells * (len(Cells._fields) + len(inputs["loads"])) // 2 + 8 * len(given_times(inputs))
@@ -259,5 +276,6 @@ SOFT_SOIL = Method(
     withheld=lambda inputs: () if "handover" in inputs else ("residual",),
     own_faults=soft_soil_faults,
     own_cautions=soft_soil_cautions,
+    own_corrections=_corrections,
     own_unread=soft_soil_unread,
 )

@@ -14,7 +14,7 @@ from solvers.methods.fills._soft_soil_inputs import Drains, consolidates, settle
 
 LN10 = np.log(10)
 FEWEST_CELLS = 20
-_MOST_CELLS = 80
+_MOST_CELLS = 120
 # A part's outermost cell is 3/count² of it. This makes it a fortieth of the depth that has consolidated.
 _REFINEMENT = 120.0
 _THINNEST_CELL = 1e-12  # m
@@ -41,6 +41,8 @@ class Cells(NamedTuple):
     resistivity: Value = 0.0  # γw/k at no strain; 0 in free-draining soil
     tightening: Value = 0.0  # d ln(resistivity)/dε
     drainage: Value = 0.0  # 8·anisotropy/(De²·μ)
+    above_water: Value = 0.0  # m of the thickness; only a rigid cell can lie on both sides
+    weight_loss: Value = 0.0  # kN/m³, on sinking below the water table
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,13 @@ class Column:
 
 
 def cut_column(
-    ground: Ground, points: PlanPoints, drains: Drains, load_depths: Sequence[Value], root_of_age: Value
+    ground: Ground,
+    points: PlanPoints,
+    drains: Drains,
+    load_depths: Sequence[Value],
+    root_of_age: Value,
+    *,
+    submerging: bool,
 ) -> Column:
     """Return the ground down to the bottom of the lowest layer that settles, in cells.
 
@@ -80,9 +88,13 @@ def cut_column(
     parts, depths = [], []
     responses = []
     for layer in ground.layers[:count]:
+        can_sink = submerging & (layer.top < ground.water_table) & (ground.water_table < bottom)
+        loss = ground.loss_on_sinking(layer, can_sink)
         if not settles(layer):
             whole = np.reshape(layer.thickness, (1, 1, -1))
-            parts.append(Cells(whole, whole / 2))
+            parts.append(
+                Cells(whole, whole / 2, above_water=layer.above(ground.water_table), weight_loss=loss)
+            )
             depths.append(layer.top + whole / 2)
             continue
         slenderness: Value = 0.0
@@ -96,9 +108,9 @@ def cut_column(
             cell_count = np.fmin(np.fmax(np.sqrt(slenderness * thickness), FEWEST_CELLS), _MOST_CELLS)
             pieces.append(_graded(top, thickness, cell_count))
         mesh = Mesh(*(_joined(values) for values in zip(*pieces, strict=True)))
-        parts.append(
-            _soil(layer, LayerFields(layer, points), mesh, geostatic, ground.water_unit_weight, drains)
-        )
+        soil = _soil(layer, LayerFields(layer, points), mesh, geostatic, ground.water_unit_weight, drains)
+        above_water = mesh.thickness * (mesh.node < ground.water_table)
+        parts.append(soil._replace(above_water=above_water, weight_loss=loss))
         depths.append(mesh.node)
     sized = [[np.zeros((len(part.thickness), 1, 1)) + value for value in part] for part in parts]
     cells = Cells(*(_joined(values) for values in zip(*sized, strict=True)))
@@ -159,7 +171,10 @@ def _typical_coefficient(layer: Layer, geostatic: Geostatic, water: Value) -> Va
         return _given_coefficient(layer)
     if is_compressible(layer):
         past = _past_stress(layer, geostatic.within(layer, layer.top + layer.thickness / 2))
-        modulus = LN10 * (past + _TYPICAL_LOAD) / strain_ratio(layer, "compression")
+        ratio = strain_ratio(layer, "compression")
+        # The clay stiffens under the load, but a permeability that falls takes back some or all of that gain.
+        gain = np.maximum(1 - ratio / layer.get("permeability_strain", np.inf), 0.0)
+        modulus = LN10 * past * np.exp(gain * np.log(1 + _TYPICAL_LOAD / past)) / ratio
     else:
         modulus = layer.need("oedometric_modulus")
     return layer.need("permeability") * modulus / water

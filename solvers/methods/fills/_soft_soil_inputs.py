@@ -64,6 +64,9 @@ PROPERTIES: dict[str, AnyField] = {
 
 # A load may end this much before it is complete, since a start and a duration add up with rounding.
 _ROUNDING = 1e-9  # years
+_ONSET = 1e-7  # of the last time
+# Cells may be this many times as thick for an earlier time as for the last, which most limits are on.
+_EARLY_COARSENESS = 2.0
 _AREA_PER_DRAIN = {"triangular": np.sqrt(3) / 2, "square": 1.0}  # in squares of the spacing
 
 _CREEP_KEYS = ("secondary_index", "secondary_ratio")
@@ -133,7 +136,7 @@ INPUTS: dict[str, AnyField] = {
     "handover": declare_time("The time from which the residual settlement counts"),
     "top": _face("Whether water leaves through the surface"),
     "base": _face("Whether water leaves through the bottom of the lowest compressible layer"),
-    "submerging": Flag("Whether fill that sinks below the water table loses weight", default=False),
+    "submerging": Flag("Whether soil and fill that sink below the water table lose weight", default=False),
     "piezometer_depth": _depth("Depth of excess_pore_pressure; the largest over depth if left out"),
     "drains": _DRAINS,
     "points": POINTS,
@@ -199,10 +202,17 @@ def timed_loads(
     return loads
 
 
-def root_of_age(inputs: Inputs, last_time: Value) -> Value:
-    """Return the mean root of the years for which the loads have acted at the last time."""
-    ages = [np.maximum(last_time - load.get("start", 0.0), 0.0) for load in inputs["loads"]]
-    return ordered_sum(np.sqrt(age) for age in ages) / len(ages)
+def root_of_age(inputs: Inputs, times: list[Value]) -> Value:
+    """Return the root of the years for which the loads have acted, at the time that needs the most cells."""
+    # A load counts gradually over so many years, so that nothing jumps as its start passes a time.
+    onset = _ONSET * times[-1] + _ROUNDING
+    youngest: Value = np.inf
+    for time in times:
+        ages = [np.maximum(time - load.get("start", 0.0), 0.0) for load in inputs["loads"]]
+        roots = ordered_sum(np.sqrt(age) for age in ages)
+        started = ordered_sum(age / (age + onset) for age in ages)
+        youngest = np.minimum(youngest, _EARLY_COARSENESS * (roots + np.sqrt(onset)) / started)
+    return np.minimum(youngest, roots / len(ages))
 
 
 @dataclass(frozen=True)

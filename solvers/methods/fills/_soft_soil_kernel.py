@@ -32,6 +32,7 @@ from solvers.methods.fills._soft_soil_stage import (
     empty_column,
     in_whole_vectors,
     solve_stage,
+    submerged,
 )
 
 # More rows of a column: the load at the last stop and its rate since, the state at the start of the step
@@ -42,7 +43,7 @@ _MIDDLE_STRAIN, _MIDDLE_ADDED, _STRAIN_RATE, _ADDED_RATE = range(STAGE_ROWS + 4,
 _STRESSES = STAGE_ROWS + 8
 # The numbers of a `Site`, in its order.
 _SEALED_TOP, _SEALED_BASE, _DRAINS_START, _VACUUM, _VACUUM_START, _VACUUM_END = range(6)
-_WATER_WEIGHT, _WATER_TABLE, _PIEZOMETER, _QUICKEST = range(6, 10)
+_WATER_WEIGHT, _PIEZOMETER, _QUICKEST = range(6, 9)
 # Loads that cancel leave less than this, in kPa.
 _NO_LOAD = 1e-9
 
@@ -127,22 +128,23 @@ def _guess(column: Array, i: int, change: float) -> None:
 
 
 @compiled
-def _begin_first_stage(column: Array, count: int, since: float, duration: float, smooth: float) -> None:
+def _begin_first_stage(column: Array, count: int, since: float, duration: float, trend: float) -> None:
+    """`trend` is the share of the last rates that is expected to go on."""
     for i in range(in_whole_vectors(count)):
         column[LOAD, i] = column[_FIRST_LOAD, i] + since * column[_LOAD_RATE, i]
     for i in range(in_whole_vectors(count)):
         column[_FIRST_STRAIN, i] = column[BASE_STRAIN, i] = column[STRAIN, i]
-        column[EXPECTED_STRAIN, i] = column[STRAIN, i] + smooth * duration * column[_STRAIN_RATE, i]
+        column[EXPECTED_STRAIN, i] = column[STRAIN, i] + trend * duration * column[_STRAIN_RATE, i]
     for i in range(in_whole_vectors(count)):
         column[_FIRST_ADDED, i] = column[ADDED, i]
     for i in range(in_whole_vectors(count)):
-        _guess(column, i, smooth * duration * column[_ADDED_RATE, i])
+        _guess(column, i, trend * duration * column[_ADDED_RATE, i])
 
 
 @compiled
-def _begin_second_stage(column: Array, count: int, since: float, onward: float, smooth: float) -> None:
+def _begin_second_stage(column: Array, count: int, since: float, onward: float, trend: float) -> None:
     """`onward` is how many times the first stage's change of strain is carried on unsolved."""
-    ahead = smooth * (1 - _GAMMA) / _GAMMA
+    ahead = trend * (1 - _GAMMA) / _GAMMA
     for i in range(in_whole_vectors(count)):
         strain = column[_MIDDLE_STRAIN, i] = column[STRAIN, i]
         column[LOAD, i] = column[_FIRST_LOAD, i] + since * column[_LOAD_RATE, i]
@@ -185,16 +187,19 @@ def _advance(
         # Straight after a change there is no trend to go by, and both stages are backward Euler's.
         smooth = min(4 * elapsed / whole, 1.0)
         onward = smooth * (1 - 2 * _GAMMA) / _GAMMA
+        middle = elapsed + _GAMMA * step
+        # Rates fall as the time since the change grows. A trend that was carried on in full would overrate
+        # the strain, and so make the soil too tight wherever k falls with it.
         for is_first in (True, False):
             if is_first:
-                since = elapsed + _GAMMA * step
+                since = middle
                 duration = flow_time = _GAMMA * step
-                _begin_first_stage(column, count, since, duration, smooth)
+                _begin_first_stage(column, count, since, duration, smooth * elapsed / middle)
             else:
                 since = end
                 duration = (1 - _GAMMA) * step
                 flow_time = duration - onward * _GAMMA * step
-                _begin_second_stage(column, count, since, onward, smooth)
+                _begin_second_stage(column, count, since, onward, smooth * middle / end)
             most_buoyancy = max(surface[0] + since * surface[1], 0.0)
             ending, buoyancy = solve_stage(column, count, around, most_buoyancy, duration, flow_time, smooth)
             if ending != SOLVED:
@@ -241,7 +246,7 @@ def _observe(column: Array, count: int, buoyancy: float) -> tuple[float, float, 
         settlement += thickness * column[STRAIN, i]
         if column[RESISTIVITY, i] > 0:
             pressure += thickness * column[PRESSURE, i]
-            load += thickness * (column[LOAD, i] - buoyancy)
+            load += thickness * (column[LOAD, i] - submerged(column, i) * buoyancy)
             size += thickness
             highest = max(highest, column[PRESSURE, i])
     if abs(load) <= _NO_LOAD * size:
@@ -264,7 +269,7 @@ def _follow(
             now = changed + _INSTANT
             has_vacuum = site[_VACUUM_START] <= now < site[_VACUUM_END]
             drains, vacuum = 1.0 * (site[_DRAINS_START] <= now), site[_VACUUM] * has_vacuum
-            around = Surroundings(top, base, drains, vacuum, site[_WATER_WEIGHT], site[_WATER_TABLE])
+            around = Surroundings(top, base, drains, vacuum, site[_WATER_WEIGHT])
             at_stop = min(next_change, times[position]) - changed
             if at_stop > elapsed + _INSTANT:
                 ending, buoyancy = _advance(column, count, around, surface, elapsed, at_stop, site[_QUICKEST])

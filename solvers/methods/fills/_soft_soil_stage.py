@@ -26,16 +26,16 @@ _LARGEST_EXPONENT = 100.0
 
 # The soil. `Cells` says what each is.
 THICKNESS, ABOVE_NODE, PER_STRESS, COMPLIANCE, ELASTIC, PLASTIC, CREEP, LOG_OCR = range(8)
-RESISTIVITY, TIGHTENING, DRAINAGE = range(8, 11)
-SOIL_ROWS = 11
+RESISTIVITY, TIGHTENING, DRAINAGE, ABOVE_WATER, WEIGHT_LOSS = range(8, 13)
+SOIL_ROWS = 13
 # The state: σ' − σ0, the excess pore pressure, ε, εp and ln(σ'/σ0).
-ADDED, PRESSURE, STRAIN, PLASTIC_STRAIN, LOG_STRESS = range(11, 16)
+ADDED, PRESSURE, STRAIN, PLASTIC_STRAIN, LOG_STRESS = range(13, 18)
 # What a stage is given: Σ f·Δσ, the strain to which its own flow adds, and the strain that sets k.
-LOAD, BASE_STRAIN, EXPECTED_STRAIN = range(16, 19)
+LOAD, BASE_STRAIN, EXPECTED_STRAIN = range(18, 21)
 # What a stage works with.
-UPPER_HALF, LOWER_HALF, _RESISTANCE, _SINK, _SLOPE, _LAW_STRAIN, _NEW_PLASTIC, _NEW_LOG = range(19, 27)
-_EXCESS, _RISE, _GROWTH, _CUT_OFF, _STORED, _SOURCE, _PASSED, _PER_BUOYANCY = range(27, 35)
-STAGE_ROWS = 35
+UPPER_HALF, LOWER_HALF, _RESISTANCE, _SINK, _SLOPE, _LAW_STRAIN, _NEW_PLASTIC, _NEW_LOG = range(21, 29)
+_EXCESS, _RISE, _GROWTH, _CUT_OFF, _STORED, _SOURCE, _PASSED, _PER_BUOYANCY = range(29, 37)
+STAGE_ROWS = 37
 
 SOLVED, LOST_STRESS, NOT_CONVERGED = range(3)
 
@@ -89,9 +89,8 @@ class Surroundings(NamedTuple):
     # 1 once the drains work, and 0 before.
     drains: float
     vacuum: float
-    # The buoyancy is water_weight·(S − water_table), within its bounds.
+    # The unit weight that fill loses below the water table, and 0 without submerging.
     water_weight: float
-    water_table: float
 
 
 def empty_column(rows: int, cells: int) -> Array:
@@ -107,6 +106,12 @@ def empty_column(rows: int, cells: int) -> Array:
 def in_whole_vectors(count: int) -> int:
     """Return the number of cells, with as many spare ones as fill the last vector."""
     return (count + _VECTOR - 1) & -_VECTOR
+
+
+@inlined
+def submerged(column: Array, i: int) -> float:
+    """Return 1 for a cell below the water table, where the buoyancy acts, and 0 for one above it."""
+    return 0.0 if column[ABOVE_WATER, i] > 0 else 1.0
 
 
 @merged
@@ -134,7 +139,7 @@ def solve_stage(
                 column[PLASTIC_STRAIN, i] = column[_NEW_PLASTIC, i]
                 column[LOG_STRESS, i] = column[_NEW_LOG, i]
             return SOLVED, buoyancy
-        buoyancy = min(max(_solve_flow(column, count, around), 0.0), most_buoyancy)
+        buoyancy = min(_solve_flow(column, count, around), most_buoyancy)
         if _move_stresses(column, count, buoyancy):
             return LOST_STRESS, buoyancy
     return NOT_CONVERGED, buoyancy
@@ -220,7 +225,7 @@ def _creep(excess: float, smaller: float, rise: float, ramped: float) -> tuple[f
 
 @compiled
 def _solve_flow(column: Array, count: int, around: Surroundings) -> float:
-    """Solve the linearised balance of water for PRESSURE, and return the buoyancy b before its bounds.
+    """Solve the linearised balance of water for PRESSURE, and return the buoyancy b before its bound.
 
     Each cell in turn takes over the storage above it, through the resistance between them. Unlike the usual
     form of the tridiagonal solve this subtracts nothing, so a cell may be as thin as it likes.
@@ -247,21 +252,42 @@ def _solve_flow(column: Array, count: int, around: Surroundings) -> float:
         while ENDLESS < scale < math.inf:
             stored, scale = stored * _SHRINK, scale * _SHRINK
         source = own_source + passed * source
-        per_buoyancy = column[THICKNESS, i] * column[_SLOPE, i] + passed * per_buoyancy
+        per_buoyancy = submerged(column, i) * column[THICKNESS, i] * column[_SLOPE, i] + passed * per_buoyancy
     resistance = around.base + column[LOWER_HALF, count - 1]
     share = resistance * scale / (scale + resistance * stored)
     pressure, fall = share * source, share * per_buoyancy
     settlement = rebound = 0.0
     for i in range(count - 1, -1, -1):
-        storage = column[THICKNESS, i] * column[_SLOPE, i]
-        settlement += column[THICKNESS, i] * column[STRAIN, i] - storage * pressure
+        thickness = submerged(column, i) * column[THICKNESS, i]
+        storage = thickness * column[_SLOPE, i]
+        settlement += thickness * column[STRAIN, i] - storage * pressure
         rebound += storage * (1 - fall)
         fall_above = column[_PASSED, i] * (fall + column[_PER_BUOYANCY, i])
         column[PRESSURE, i] = pressure
         column[_PER_BUOYANCY, i] = fall
         pressure = column[_PASSED, i] * (pressure + column[_SOURCE, i])
         fall = fall_above
-    return around.water_weight * (settlement - around.water_table) / (1 + around.water_weight * rebound)
+    return float(_weight_lost(column, count, around.water_weight, settlement, rebound))
+
+
+@inlined
+def _weight_lost(column: Array, count: int, water_weight: float, settlement: float, rebound: float) -> float:
+    """Return the weight b in kPa that is lost as settlement − rebound·b sinks through the water table.
+
+    The soil just above the water sinks first, and the fill last.
+    """
+    if water_weight == 0 or settlement <= 0:
+        return 0.0
+    lost = 0.0
+    for i in range(count - 1, -1, -1):
+        height, loss = column[ABOVE_WATER, i], column[WEIGHT_LOSS, i]
+        # This much of the settlement takes the whole cell under water.
+        needed = height * (1 + rebound * loss)
+        if needed > settlement:
+            return float(lost + loss * height * settlement / needed)
+        lost += loss * height
+        settlement -= needed
+    return float(lost + water_weight * settlement / (1 + water_weight * rebound))
 
 
 @compiled
@@ -270,11 +296,11 @@ def _move_stresses(column: Array, count: int, buoyancy: float) -> int:
     for i in range(in_whole_vectors(count)):
         pressure = column[PRESSURE, i] - buoyancy * column[_PER_BUOYANCY, i]
         column[PRESSURE, i] = pressure
-        column[STRAIN, i] -= column[_SLOPE, i] * (buoyancy + pressure)
+        column[STRAIN, i] -= column[_SLOPE, i] * (submerged(column, i) * buoyancy + pressure)
     lost = 0
     for i in range(in_whole_vectors(count)):
         added, per_stress = column[ADDED, i], column[PER_STRESS, i]
-        wanted = column[LOAD, i] - buoyancy - column[PRESSURE, i] - added
+        wanted = column[LOAD, i] - submerged(column, i) * buoyancy - column[PRESSURE, i] - added
         change = wanted
         if per_stress > 0:
             stress = 1 / per_stress + added

@@ -139,6 +139,6 @@ def parallel_wall_cautions(trial: Trial) -> Iterator[Remark]:
                 ("walls", position),
                 f"{item_label('wall', position, wall)} runs along the tunnel, so the final trough hardly "
                 "strains it. The passing face does, so its strain here is too low: give "
-                " a `face`, and sweep it along the wall",
+                "a `face`, and sweep it along the wall",
                 code="parallel_wall",
             )

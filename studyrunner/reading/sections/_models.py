@@ -236,14 +236,16 @@ class _ClassValue(Varying):
 def _corrections(draft: Draft, model: BuiltInModel) -> tuple[dict[KeyPath, Varying], tuple[str, ...]]:
     """Return the values of soil classes that differ between the combinations, and what is corrected.
 
-    A model for which edition 1 gave wrong figures is marked in its identity, so that a folder with the old
-    figures is not extended. Any other model keeps its fingerprint.
+    A correction marks the identity of each model that it touches, from the edition that made it. So a folder
+    with the old figures opens but is not extended, and any other model keeps its fingerprint.
     """
-    if draft.reader.document.rules.edition < 2:
+    edition = draft.reader.document.rules.edition
+    if edition < 2:
         return {}, ()
     sweep, fixed = draft.parts["sweep"], draft.parts["fixed"]
     centre = central(draft.parts["uncertain"], sweep)
-    corrections = model.corrections(complete(fixed, _one_at_a_time(draft, model, centre)))
+    rows = complete(fixed, _one_at_a_time(draft, model, centre))
+    corrections = [each.what for each in model.corrections(rows) if each.edition <= edition]
     swept = model.reads & sweep.columns.keys()
     by_class: dict[KeyPath, Varying] = {}
     for each in model.supplied:
