@@ -77,6 +77,17 @@ def test_the_range_holds_the_mean_of_simulated_sites():
     assert 0.9 < np.mean(held) < 0.99
 
 
+def test_a_depth_that_cannot_be_read_does_not_make_a_sounding_independent():
+    cells = [(round(i / 50, 2), round(5 + math.sin(i / 10), 3)) for i in range(400)]
+
+    def study(cells):
+        return fitted(table("depth [m],qc", cells), "qc", of="mean")
+
+    whole, damaged = study(cells), study([("#REF!", 5), *cells[1:]])
+    assert damaged.uncertain["x"].moments == pytest.approx(whole.uncertain["x"].moments, rel=0.1)
+    assert list(doubts(study([(f"{z} m", q) for z, q in cells]))) == ["depths_unread"]
+
+
 def test_too_few_holes_are_warned_of_only_if_they_differ():
     study = fitted(table("hole,depth [m],qc [MPa]", rows({"A": 5, "B": 9})), "qc", of="mean")
     assert study.uncertain["x"].moments[1] == pytest.approx(2000 * math.sqrt(3), rel=0.02)

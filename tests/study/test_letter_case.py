@@ -15,7 +15,7 @@ def _in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("header", ["QC [MPa]", "Qc_MPa"])
+@pytest.mark.parametrize("header", ["QC [MPa]", "QC [MPA]", "Qc_MPa"])
 def test_data_and_where(header):
     text = f"Soil,{header}\nsand,1\nclay,9\nsand,2\nsand,4\n"
     assert data(text, "qc", where={"SOIL": "sand"}) == [1000, 2000, 4000]

@@ -244,6 +244,7 @@ def test_soil_classes_are_settled_at_the_means(edited):
     "content",
     [
         "x,y,depth,thickness\n0,0,20.5,2\n3,0,22,1.5\n",
+        "x,y,depth,thickness,X\n0,0,20.5,2,90\n3,0,22,1.5,80\n",
         "Cells\nX [cm];Y;Depth;Thickness\n0;0;20,5;2\n300;0;22;1,5\n",
     ],
 )

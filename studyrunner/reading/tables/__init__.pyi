@@ -1,4 +1,4 @@
-from ._columns import COUNTED, REMARKS, VOID, Column, DataTable, left_out
+from ._columns import COUNTED, REMARKS, VOID, Column, DataTable, in_metres, left_out
 from ._joined import joined
 from ._source import column_unit, decode, unit_in_name
 from ._table import read_table, site_tables
@@ -11,6 +11,7 @@ __all__ = [
     "DataTable",
     "column_unit",
     "decode",
+    "in_metres",
     "joined",
     "left_out",
     "read_table",

@@ -35,6 +35,7 @@ from studyrunner.reading.tables._source import (
     extent,
     heading,
     plain_header,
+    with_usual_case,
 )
 
 # Files are told apart by how they begin, whatever their names.
@@ -92,6 +93,9 @@ def _table(source: Source, rows: list[Row]) -> DataTable:
     cells = list(islice(zip_longest(*(row.cells for row in body), fillvalue=""), width))
     cells += [("",) * len(body)] * (width - len(cells))
     titles = titles or [Title(index + 1) for index in range(width)]
+    for index, title in enumerate(titles):
+        if title.unit and title.unit.isupper() and source.rules.edition >= 3:  # as in QC [MPA]
+            titles[index] = title._replace(unit=with_usual_case(title.unit))
     kept = _kept_columns(source, header, titles, cells)
     texts = [re.sub(r" ?%$", "", "\n".join(cells[index]), flags=re.M) for index in kept]
     proofs = [{m for m in ".," if m in text and PROOF[m].search(text)} for text in texts]

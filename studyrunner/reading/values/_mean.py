@@ -6,8 +6,10 @@ common averages out only over the holes, and adds the variance of a one-way mode
 """
 
 import math
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,11 +18,13 @@ from solvers.core import Array
 from studyrunner._faults import InputError
 from studyrunner._special import betainc
 from studyrunner._words import counted, listed
+from studyrunner.reading.tables import in_metres
 from studyrunner.reading.values._table_file import TableFile
 from studyrunner.spec.quantities import fluctuation, soundings
 
 FEWEST_FOR_MEAN = 4  # Student's t has no variance below that
 _CLOSE = 0.25  # m; readings that lie no further apart belong to a sounding
+_MOST_SAMPLES = 50  # More values from one hole are likely a sounding's.
 _BY_CHANCE = 0.002  # Holes differ if chance would part their means so far more seldom than this.
 # Student's 97.5 % point for so many holes, over the 1.96·√3 that four of them are given.
 _UNDERSTATED = {2: 3.7, 3: 1.3}
@@ -50,7 +54,7 @@ def mean_uncertainty(file: TableFile, values: Array) -> MeanUncertainty:
     found = MeanUncertainty()
     _doubt_steps(file, found)
     names = _holes(file)
-    worth = _worth(_depths(file), values, names)
+    worth = _worth(_depths(file, found), values, names)
     holes = np.zeros(len(values), dtype=int)
     if file.rules.edition >= 3:
         holes = _hole_numbers(names, worth)
@@ -155,12 +159,28 @@ def _worth(depths: Array | None, values: Array, holes: list[str] | None) -> _Wor
     return worth
 
 
-def _depths(file: TableFile) -> Array | None:
+def _depths(file: TableFile, found: MeanUncertainty) -> Array | None:
+    """Each row's depth in m, or NaN where it cannot be read. None if the table gives none."""
+    unread = None
     for index, column in enumerate(file.table.columns):
         if column.name.casefold().startswith(("depth", "penetration")) or column.name.casefold() == "z":
-            with suppress(InputError):
+            try:
                 return np.abs(file.column(index, blanks=True)[0])
-    return None
+            except InputError as error:
+                unread = unread or (column, error.faults[0])
+    if unread is None or file.rules.edition < 3:
+        return None
+    # One bad cell must not make a whole sounding count as independent tests.
+    column, fault = unread
+    depths = np.abs(in_metres(column))
+    holes = _holes(file) or [""] * len(depths)
+    most = max(Counter(compress(holes, np.isnan(depths))).values(), default=0)
+    if most > _MOST_SAMPLES:
+        found.warnings["depths_unread"] = (
+            f"{most:,} values have no depth that can be read ({fault}), so they count as independent. "
+            "If they are from a sounding, the mean may be several times as uncertain as the results show"
+        )
+    return depths
 
 
 def _doubt_steps(file: TableFile, found: MeanUncertainty) -> None:

@@ -213,6 +213,8 @@ class ValueReader:
             if key not in headers and is_required(column) and file.table.has(key):  # as in modulus/MPa
                 headers = {k: name for k, name in headers.items() if name != file.table.column(key).header}
                 headers[key] = key
+            elif key in headers and file.table.any_case and file.table.has(key):
+                headers[key] = key  # Of two columns that differ only in case, the table knows which is meant.
         self.reader.document.warnings += file.hidden_rows()
         others = [str(name) for key, name in headers.items() if key not in field.columns]
         columns = {}
