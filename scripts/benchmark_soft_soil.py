@@ -36,8 +36,7 @@ def soft_soil() -> None:
     larger["times"] = {"times": list(np.geomspace(0.1, 30, 10 * len(site["times"])))}
     cases = {"soft_soil": partial(_columns, site)}
     cases |= {f"ten times the {name}": partial(_columns, site | change) for name, change in larger.items()}
-    cases["BDF, sparse Jacobian"] = partial(by_lines, site, 30, 1e-4, sparse=True)
-    cases["BDF, dense Jacobian"] = partial(by_lines, site, 30, 1e-4, sparse=False)
+    cases["BDF"] = partial(by_lines, site, 30, 1e-4)
 
     solve("soft_soil", **site)  # This compiles.
     # The cases take turns, so that a busy spell of the machine slows them alike.

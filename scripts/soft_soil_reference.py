@@ -98,10 +98,10 @@ def _spans(site: Any, z: Any) -> Any:
         )
 
 
-def by_lines(site: Any, count: int, tolerance: float, *, sparse: bool) -> Any:
+def by_lines(site: Any, count: int, tolerance: float) -> Any:
     """Return the settlement in mm at the site's times, with ε and εp of each cell as the unknowns.
 
-    With `sparse`, SciPy is told that a cell depends on its neighbours alone.
+    The Jacobian is dense, since the buoyancy ties each cell to all that lie below the water table.
     """
     dz, initial, log_past, rr, cr, ca, k0, decay, radial, z, wet = _cells(site, count)
     sunk, lost = _weight_lost(site)
@@ -123,9 +123,8 @@ def by_lines(site: Any, count: int, tolerance: float, *, sparse: bool) -> Any:
         return np.concatenate([-np.diff(flow) / dz + on * radial * k * (u + vacuum), creep])
 
     state, settled = np.zeros(2 * len(z)), {}
-    pattern = np.kron(np.ones((2, 2)), sum(np.eye(len(z), k=offset) for offset in (-1, 0, 1)))
     for span in _spans(site, z):
-        options = {"rtol": tolerance, "atol": tolerance / 100, "jac_sparsity": pattern if sparse else None}
+        options = {"rtol": tolerance, "atol": tolerance / 100}
         state = solve_ivp(rates, span[:2], state, "BDF", args=span, **options).y[:, -1]
         settled[span[1]] = 1000 * dz @ state[: len(z)]
     return np.array([settled[time] for time in site["times"]])
