@@ -175,7 +175,11 @@ def _estimates(saved: SavedRows, study: Study) -> Found:
         content = saved.folder.read(f"{place}.estimate") or b""
         # One of format 1, which has no checksum, was made with no search for hidden failure regions.
         if has_checksum(content) and (estimate := _unpacked(saved.folder, f"{place}.estimate")):
-            yield event.key, {"estimate": estimate, "failed": estimate["failed"]}
+            is_loose = estimate["probability"] is None and study.reliability.method == "subset"
+            if (
+                event.model.is_users_code or not is_loose
+            ):  # Such a bound is better made again, where that is cheap.
+                yield event.key, {"estimate": estimate, "failed": estimate["failed"]}
         elif event.model.is_users_code and (margins := _margins(saved.folder, place, event)):
             yield event.margins_key, margins
 

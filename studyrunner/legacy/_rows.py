@@ -67,6 +67,7 @@ def has_outdated_answers(study: Study, manifest: Manifest) -> bool:
     return (
         manifest["readings"] != readings_digest(study)
         or has_table
+        or (study.reliability.method == "subset" and "only_upper_bound" in codes)
         or (has_targets and study.reliability.method != "sampling")
         or any(doubt.code not in codes for doubt in study.warnings)
     )

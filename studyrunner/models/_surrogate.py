@@ -22,6 +22,7 @@ CHAOS = "chaos"
 GAUSSIAN_PROCESS = "gaussian_process"
 _LEEWAY = 0.1  # of the real runs' range; so far beyond either end is not yet extrapolation
 _EXACT = 1e-9  # of the standard deviation; so small an error is rounding
+_SLIGHT = 0.01  # of the variance, for one term of a chaos
 _ROWS_AT_ONCE = 1024  # so that the terms stay in the processor's cache
 
 FEWEST_RUNS = 12  # that cross-validation can say anything of
@@ -136,14 +137,16 @@ class OutputFit:
         return [by_entry[entry] for entry in sorted(by_entry)]
 
     def trend(self) -> Self:
-        """The fit without the terms that run wild beyond the real runs, unless it is exact."""
+        """The fit without its slight curves, which run wild beyond the real runs, unless it is exact."""
         if (self.error <= _EXACT * self.real.std(axis=0)).all():
             return self
         expansions = []
         for each in self.expansions:
             if each.family == CHAOS:  # A Gaussian process returns to its mean.
-                is_straight = each.basis.sum(axis=1) <= 1
-                each = replace(each, basis=each.basis[is_straight], weights=each.weights[is_straight])
+                is_bent = each.basis.sum(axis=1, keepdims=True) > 1
+                variances = each.weights**2 * each.basis.any(axis=1, keepdims=True)
+                is_slight = variances < _SLIGHT * variances.sum(axis=0)
+                each = replace(each, weights=np.where(is_bent & is_slight, 0, each.weights))
             expansions.append(each)
         return replace(self, expansions=expansions)
 

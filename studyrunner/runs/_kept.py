@@ -120,6 +120,13 @@ class KeptRuns:
             if plan.model.name in source.lacking_lists and self._is_near(model, source, saved, chunk)
         ]
 
+    def has_lost_lists(self, plan: RunPlan, chunk: Chunk) -> bool:
+        """Whether some of a chunk's samples were run before, and now lack only their further runs' lists."""
+        if not self.without_lists(plan.model, chunk):
+            return False
+        is_known = self.of(plan.model).find(self.design_keys(plan, chunk)).reshape(-1, chunk.rows) >= 0
+        return bool((is_known[0] & ~is_known.all(axis=0)).any())
+
     def count_as_used(self, model: Model, origin: str, runs: int) -> None:
         """Note runs that have served the study without being looked up."""
         self._used[self.program(model)][origin] += runs

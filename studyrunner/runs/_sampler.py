@@ -195,16 +195,12 @@ class Sampler:
 
     def _warn_of_lost_lists(self, plan: RunPlan, chunk: Chunk) -> None:
         name = plan.model.name
-        kept = self._runs.kept
-        if (
-            name not in self._warned
-            and kept.without_lists(plan.model, chunk)
-            and kept.lacking(plan, chunk).any()
-        ):
+        if name not in self._warned and self._runs.kept.has_lost_lists(plan, chunk):
             self._warned.add(name)
             self._runs.progress.say(
                 f"warning: {name} has further runs whose lists were not kept, as before version 0.3.0. Any "
-                "that this study needs are made again; to avoid that, stop this and undo the edit."
+                "that this study needs are made again; to avoid that, stop this and undo the edit, "
+                "or give the n that they were run with."
             )
 
     def _request(

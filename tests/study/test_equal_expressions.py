@@ -126,7 +126,9 @@ def threshold_and_codes(study):
     [
         ({"allowed": "30 mm", "safety": 1.5}, "allowed / safety", 20, []),
         ({"span": "10 m", "ratio": 500, "sag": "span / ratio"}, "sag", 20, []),
-        ({"allowed": 25}, "allowed * 80 %", 20, []),
+        ({"allowed": 25}, "allowed * 80 %", 20, ["unit_presumed"]),
+        ({"a": "30 mm", "b": 0.04}, "sqrt(a^2 + b^2)", 50, ["bare_number"]),
+        ({"a": "30 mm", "b": "4 cm"}, "sqrt(a^2 + b^2)", 50, []),
         ({"allowed": 30, "safety": 1.5}, "allowed / safety", 20, []),
         ({"q": 100, "H": "4 m", "E": "20 MPa"}, "q * H / E", 20, ["unit_presumed"]),
         ({"allowed": "30 mm", "safety": 1.5}, "allowed / safety + 5", 5020, ["bare_number"]),
@@ -163,6 +165,19 @@ def test_a_readings_error_keeps_its_unit(run):
     exact = prior.expect(likelihood, lb=22, ub=60) / prior.expect(likelihood, lb=0, ub=60)
     assert exact == pytest.approx(0.121, abs=1e-3)
     assert run(study, n=256).updated.reliability.probability[0] == pytest.approx(exact, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("std", "code"),
+    [
+        ("0.05 % * length", "unit_presumed"),
+        ("length / 200 m * precision", "unit_presumed"),
+        ({"distribution": "lognormal", "mean": "widen * precision", "std": 1}, "bare_number"),
+    ],
+)
+def test_an_error_whose_unit_is_in_doubt_is_warned_of(std, code):
+    study = load_study(tunnel(PRECISION | {"length": 6}, observations=[READING | {"std": std}]))
+    assert [each.code for each in study.warnings if each.code != "unused_parameter"] == [code]
 
 
 def test_a_learned_error_keeps_the_unit_of_its_distribution():

@@ -29,10 +29,10 @@ def one_at_a_time():
     )
 
 
-def study_of(points, **parameters):
+def study_of(points, settlement=lambda runs: 1000 * runs.q * runs.H / runs.E, **parameters):
     low, high = np.array(list(RANGES.values())).T
     table = pd.DataFrame(low + (high - low) * points, columns=list(RANGES))
-    table.assign(settlement=1000 * table.q * table.H / table.E).to_csv("runs.csv", index=False)
+    table.assign(settlement=settlement).to_csv("runs.csv", index=False)
     uniform = {name: {"distribution": "uniform", "min": a, "max": b} for name, (a, b) in RANGES.items()}
     model = {
         "method": "surrogate",
@@ -78,6 +78,20 @@ def test_sound_runs_get_no_warning_and_hold_the_mean(run, points):
     assert not results.warnings and row.mean_low < MEAN < row.mean_high
 
 
+@pytest.mark.parametrize(
+    ("points", "settlement"),
+    [
+        (grid(5, 5, 2), lambda runs: runs.q * np.exp(-((runs.H - 5) ** 2)) * 1e4 / runs.E),
+        (one_at_a_time(), lambda runs: runs.q + runs.H * np.maximum(runs.q - 105, 0)),
+    ],
+    ids=["a peak between two values", "an input that acts only beyond a kink"],
+)
+def test_runs_that_hide_an_effect_altogether_are_warned_of_once(run, points, settlement):
+    study = study_of(points, settlement, E={"values": [9000, 12500, 16000]})
+    results = run(study)
+    assert len(gap_warnings(results)) == 1 and set(results.reliability.verdict) == {"undecided"}
+
+
 def test_two_values_suffice_where_only_those_are_sampled(run):
     results = run(study_of(grid(2, 5, 5), E={"distribution": "choice", "values": [5000, 20000]}))
     assert not gap_warnings(results)
@@ -103,9 +117,10 @@ def test_a_fit_that_runs_wild_beyond_its_runs_is_no_long_tail(run, second):
     assert not run({"parameters": parameters, "models": {"m": model}, "sampling": {"n": 256}}).warnings
 
 
-def test_a_fit_still_shows_a_long_tail_that_is_there(run):
-    """A lognormal with σ = 2.5 has over 90 % of its variance beyond the reach of 256 samples."""
-    code = "def f(a):\n    return np.exp(2.5 * a) * (1 + 0.02 * np.sin(3 * a))"
+@pytest.mark.parametrize("exponent", ["2.5 * a", "0.45 * a**2"])
+def test_a_fit_still_shows_a_long_tail_that_is_there(run, exponent):
+    """The first has over 90 % of its variance beyond the reach of 256 samples, and the second all of it."""
+    code = f"def f(a):\n    return np.exp({exponent}) * (1 + 0.02 * np.sin(3 * a))"
     model = {"method": "python", "function": "model.py:f", "inputs": {"a": "a"}, "surrogate": {"runs": 40}}
     study = {"parameters": {"a": {"distribution": "normal", "mean": 0, "std": 1}}, "models": {"m": model}}
     results = run(study | {"sampling": {"n": 256}, "sensitivity": {"method": ["sobol", "pawn"]}}, code)

@@ -215,8 +215,8 @@ class FitError:
             seen = f"the table has only two values of {names}, which cannot show a curve between them"
         else:
             seen = f"the table's runs cannot show how {names} act together"
-        output, errors = next(iter(self.gaps.errors.items()))
-        size = f"{errors.max():.2g} {(self.model.units or {})[output]}".rstrip()
+        output = max(self.gaps.errors, key=lambda name: self.gaps.errors[name].any())
+        size = f"{self.gaps.errors[output].max():.2g} {(self.model.units or {})[output]}".rstrip()
         return (
             f"{seen}. However good its Q², {output} may be off by {size} or more; add runs that are spread "
             "over all the inputs at once, such as a Latin hypercube"

@@ -21,6 +21,7 @@ _MOST_RUNS = 128
 _MOST_SAMPLES = 256
 _MOST_PAIRED = 6  # inputs, those with the largest effects
 _LEAST_SHARE = 0.01  # of the variance; an input with less needs no more values
+_BLIND_SHARE = 0.25  # the least that an input is taken to have, if the runs cannot show it
 # The process's variance, over the output's. With this, 1/x over a fourfold range is a typical curve.
 _SMOOTHNESS = 12
 _TESTED = 4  # Samples may be so many times as far from the runs, in variance, as those are from each other.
@@ -52,11 +53,19 @@ def gaps_of(fit: Fit, runs: Array, samples: Array) -> Gaps:
     shares = np.hstack([each / np.maximum(variances[name], 1e-300) for name, each in effects.items()])
     shares = shares.max(axis=1)
     # On this scale, an input that is uniform over the table's range has a variance of 1.
-    width = np.maximum(np.ptp(fit.span, axis=1), 1e-300)[:, None] / np.sqrt(12)
-    at_runs, at_samples = (coordinates_of(fit.axes, each) / width for each in (runs, samples))
-    active = [int(axis) for axis in np.argsort(-shares, kind="stable") if shares[axis] > _LEAST_SHARE]
-    subsets = [*combinations(active, 1), *combinations(active[:_MOST_PAIRED], 2)]
-    blind = [each for each in subsets if _is_blind(at_runs[list(each)], at_samples[list(each)])]
+    width = np.ptp(fit.span, axis=1)[:, None] / np.sqrt(12)
+    at_runs, at_samples = (
+        coordinates_of(fit.axes, each) / np.where(width, width, 1) for each in (runs, samples)
+    )
+    # Runs that are blind to an effect make the fit show none, so here every input counts.
+    ranked = [int(axis) for axis in np.argsort(-shares, kind="stable")]
+    blind = [
+        each for each in _ones_and_pairs(ranked) if _is_blind(at_runs[list(each)], at_samples[list(each)])
+    ]
+    for subset in blind[:1]:
+        shares[list(subset)] = np.maximum(shares[list(subset)], _BLIND_SHARE)
+    active = [axis for axis in ranked if shares[axis] > _LEAST_SHARE]
+    subsets = list(dict.fromkeys([*blind[:1], *_ones_and_pairs(active, _MOST_PAIRED)]))
     if len(active) > 2:
         subsets.append(tuple(active))
     unseen = {}
@@ -70,6 +79,10 @@ def gaps_of(fit: Fit, runs: Array, samples: Array) -> Gaps:
     if blind:
         return Gaps(errors, blind[0], is_blind=True)
     return Gaps(errors, next((subset for subset in subsets if unseen[subset] > _NOTABLE), ()))
+
+
+def _ones_and_pairs(inputs: list[int], most_paired: int = 20) -> list[tuple[int, ...]]:
+    return [*combinations(inputs, 1), *combinations(inputs[:most_paired], 2)]
 
 
 def _effects(fit: Fit, samples: Array, low: Array, high: Array) -> dict[str, Array]:

@@ -43,9 +43,14 @@ def _judge_fits(study: Study, runs: RunStore, conclusions: Conclusions) -> None:
     for model in study.models:
         if model.surrogate:
             _add_fit(conclusions, model.surrogate)
+    first_gaps: dict[str | None, Doubt] = {}  # Their sizes differ by combination, and one warning will do.
     for model_case in runs.rows.model_cases():
         if model_case.plan.model.surrogate:
-            allow_for_the_fit(conclusions.of(model_case), model_case)
+            own = conclusions.of(model_case)
+            for doubt in allow_for_the_fit(own, model_case):
+                own.warn(
+                    first_gaps.setdefault(doubt.model, doubt) if doubt.code == "gaps_in_table" else doubt
+                )
 
 
 def _add_fit(conclusions: Conclusions, model: SurrogateModel) -> None:
@@ -70,8 +75,8 @@ def _add_fit(conclusions: Conclusions, model: SurrogateModel) -> None:
         )
 
 
-def allow_for_the_fit(conclusions: Conclusions, model_case: ModelCase) -> None:
-    """Mark the figures from a surrogate's samples, which `conclusions` holds, and add the fit's error."""
+def allow_for_the_fit(conclusions: Conclusions, model_case: ModelCase) -> list[Doubt]:
+    """Add the fit's error to its figures, which `conclusions` holds, and give the warnings."""
     study = model_case.plan.study
     model = model_case.plan.model.surrogate
     assert model is not None
@@ -92,10 +97,9 @@ def allow_for_the_fit(conclusions: Conclusions, model_case: ModelCase) -> None:
     )
     conclusions.tables.revise("sensitivity", partial(_sharpen_indices, model_case))
     widening.revise(conclusions.tables)
-    for doubt in dict.fromkeys(widening.warnings):
-        conclusions.warn(doubt)
     for doubt in widening.notes:
         conclusions.note(doubt)
+    return list(dict.fromkeys(widening.warnings))
 
 
 def widen_updated(tables: Tables, study: Study, layout: Layout, values: Values) -> list[Doubt]:

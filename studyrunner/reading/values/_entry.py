@@ -19,6 +19,7 @@ from studyrunner.spec.quantities import (
     base_unit,
     kind_of,
     parse_unit,
+    scaled_unit,
     surest,
 )
 
@@ -84,7 +85,7 @@ class Entry:
         return next((each.typed_unit for each in self.quantities.values() if each.typed_unit), None)
 
     def doubt_bare_numbers(self) -> None:
-        unit = self.typed_unit()
+        unit = self.typed_unit() or next(filter(None, map(scaled_unit, self.quantities.values())), None)
         if unit and parse_unit(unit).factor != 1:
             base = base_unit(parse_unit(unit).dimension) or "a plain fraction"
             for path, quantity in self.quantities.items():

@@ -237,16 +237,20 @@ class Reader:
             return wanted.factor if self.fits(dimension, unit, path) else None
         if wanted and wanted.dimension == dimension.dimension:
             return wanted.factor
-        if dimension.dimension == NONE:  # The parameter is what has the dimension, as in allowed * 80 %.
-            return 1.0
         if wanted is None:
-            message = f"this is taken in {base_unit(dimension.dimension)}, as its output's unit is not known"
-            self.warn(path, f"{message}; declare that under the model's `outputs`", code="unit_presumed")
+            if dimension.dimension != NONE:
+                message = (
+                    f"this is taken in {base_unit(dimension.dimension)}, as its output's unit is not known"
+                )
+                self.warn(path, f"{message}; declare that under the model's `outputs`", code="unit_presumed")
             return 1.0
+        # Where the units cancel, the parameter is what has the dimension, as in allowed * 80 %.
+        is_in_base_units = dimension.dimension != NONE
         if wanted.factor != 1:
-            message = f"a parameter in this has no unit, so it is taken in base units, and not in {unit}"
-            self.warn(path, f"{message}; give it a unit", code="unit_presumed")
-        return wanted.factor
+            taken = f"base units, not in {unit}" if is_in_base_units else f"{unit}, not in base units"
+            message = f"a parameter in this has no unit, so the whole is taken in {taken}; give it a unit"
+            self.warn(path, message, code="unit_presumed")
+        return wanted.factor if is_in_base_units else 1.0
 
     def possible(self, value: float, field: Number, path: KeyPath) -> bool:
         """Whether a value may be kept, given the range that its declaration allows."""

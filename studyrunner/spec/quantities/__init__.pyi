@@ -8,7 +8,17 @@ from ._distributions import (
     triangular,
     uniform,
 )
-from ._expressions import Expression, ExpressionError, Kind, Presumed, Quantity, comma_advice, parse, surest
+from ._expressions import (
+    Expression,
+    ExpressionError,
+    Kind,
+    Presumed,
+    Quantity,
+    comma_advice,
+    parse,
+    scaled_unit,
+    surest,
+)
 from ._fluctuation import FEWEST_READINGS, FEWEST_SCALES, Fluctuation, fluctuation, soundings
 from ._units import ANGLE, NONE, PRESSURE, Dimension, Unit, base_unit, kind_of, parse_unit, tidy
 
@@ -38,6 +48,7 @@ __all__ = [
     "loguniform",
     "parse",
     "parse_unit",
+    "scaled_unit",
     "soundings",
     "surest",
     "tidy",

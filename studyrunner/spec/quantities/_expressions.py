@@ -173,7 +173,7 @@ class _Parser:
     def joined(self, operation: str, left: Quantity, right: Quantity) -> Quantity:
         """A sum, or the larger or smaller of two."""
         for bare, other in ((left, right), (right, left)):
-            unit = _scaled_unit(other)
+            unit = scaled_unit(other)
             if unit and bare.dimension in ("bare", "unknown") and bare.value != 0:
                 what = bare.parameter or (f"{bare.value:g}" if isinstance(bare.value, float) else "a term")
                 base = base_unit(parse_unit(unit).dimension)
@@ -278,11 +278,12 @@ def _units_of(quantity: Quantity) -> frozenset[str]:
     return quantity.units.union([quantity.typed_unit] if quantity.typed_unit else [])
 
 
-def _scaled_unit(quantity: Quantity) -> str | None:
-    """The unit that a reader would take a quantity to be in, if that is not the base unit."""
+def scaled_unit(quantity: Quantity) -> str | None:
+    """The unit that a reader would take a quantity to be in, if that is not a base unit."""
     dimension = _presumed(quantity.dimension)
-    own = [unit for unit in sorted(_units_of(quantity)) if parse_unit(unit).dimension == dimension]
-    if dimension == NONE or not own or any(parse_unit(unit).factor == 1 for unit in own):
+    units = [unit for unit in sorted(_units_of(quantity)) if parse_unit(unit).dimension != NONE]
+    own = [unit for unit in units if parse_unit(unit).dimension == dimension] or units
+    if dimension in (NONE, None) or not own or any(parse_unit(unit).factor == 1 for unit in own):
         return None
     return own[0]
 
