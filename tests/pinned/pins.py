@@ -95,8 +95,21 @@ def fixed_chunks():
     def size(sizer, left, threads):
         return max(24, left // 2)
 
+    def as_the_release_cut(sampler, gap):
+        """Today a task of a user's model is sized in runs, where the release counted samples."""
+        rows = size(None, sampler._rows_left, 1)
+        if sampler._trial.is_on and any(model.is_users_code for model in sampler._study.models):
+            return 1
+        if len(sampler._runs.layout) < len(sampler._plans):
+            return min(size(None, gap.rows, 1), 32)
+        return min(rows, 32 - gap.start) if sampler._trial.is_on and gap.start < 32 else rows
+
     with mock.patch.object(ChunkSizer, "rows", size), mock.patch.object(Pool, loop_name, one_at_a_time):
-        yield
+        if loop_name == "work_off":
+            yield
+        else:
+            with mock.patch("studyrunner.runs._sampler.Sampler._rows_for", as_the_release_cut):
+                yield
 
 
 def run(study, out, client):
