@@ -219,6 +219,10 @@ class Ground:
 
     def loss_on_sinking(self, layer: Layer, sinks: Value) -> Value:
         """The unit weight that a layer loses below the water table, in the samples in which it `sinks`."""
+        if (
+            "porosity" in layer and "solid_unit_weight" not in layer
+        ):  # Above the water it needs only one weight.
+            return self.water_unit_weight * sinks
         dry, submerged = _weights(layer, self.water_unit_weight, sinks, sinks)
         return np.maximum(dry - submerged, 0.0) * sinks
 

@@ -28,7 +28,6 @@ _SHALLOWEST_DIG = 1.5  # m
 # The ground behind a wall settles as far out as so many times the depth, and by these shares of it.
 _DIG_REACH = 4.0
 _DIG_SETTLEMENTS = (0.001, 0.01)
-# What stands nearer than this to the edge is the dig's own wall.
 _ON_EDGE = 0.01  # m
 _SLIGHT = 1.0  # mm
 
@@ -124,7 +123,7 @@ def dig_cautions(trial: Trial) -> Iterator[Remark]:
         # Points that settle are there for a load, and not for the dig.
         if (unsettled := trial.found["profile"] < _SLIGHT).any():
             subjects.append(_Subject(points.path, "a point", points.places[unsettled]))
-    beside = [(subject, *found) for subject in subjects if (found := _nearest_dig(digs, subject.places))]
+    beside = [(subject, *found) for subject in subjects if (found := _nearest_dig(digs, subject))]
     if not beside:
         return
     subject, dig, gap = beside[0]
@@ -178,10 +177,20 @@ def _digs(inputs: Inputs) -> Iterator[_Dig]:
             yield _Dig(name, load, float(depth))
 
 
-def _nearest_dig(digs: list[_Dig], places: Array) -> tuple[_Dig, float] | None:
-    """The dig within whose reach some of these places stand, outside all digs, and how far off in m."""
-    gaps = np.array([_placed(dig.load, places).distance_outside().ravel() for dig in digs])
-    gaps = gaps[:, (gaps > _ON_EDGE).all(axis=0)].min(axis=1, initial=np.inf)
+def _gaps(digs: list[_Dig], places: Array) -> Array:
+    return np.array([_placed(dig.load, places).distance_outside().ravel() for dig in digs])
+
+
+def _nearest_dig(digs: list[_Dig], subject: _Subject) -> tuple[_Dig, float] | None:
+    """The dig within whose reach some of its places stand, outside all digs, and how far off in m."""
+    gaps = _gaps(digs, subject.places)
+    is_beside = (gaps > _ON_EDGE).all(axis=0)
+    if subject.path != ("points",):
+        # A building on the edge is a neighbour, unless it reaches into the dig.
+        steps = 2 * _ON_EDGE * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
+        is_out = np.any([(_gaps(digs, subject.places + step) > 0).all(axis=0) for step in steps], axis=0)
+        is_beside |= is_out.all()
+    gaps = gaps[:, is_beside].min(axis=1, initial=np.inf)
     in_depths = gaps / [dig.depth for dig in digs]
     nearest = in_depths.argmin()
     return (digs[nearest], float(gaps[nearest])) if in_depths[nearest] <= _DIG_REACH else None

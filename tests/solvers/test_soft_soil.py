@@ -96,6 +96,15 @@ def test_soil_that_sinks_below_the_water_loses_weight(case, method):
     assert method.run(inputs, 1).outputs["settlement"] == pytest.approx(1000 * expected, rel=1e-4)
 
 
+def test_a_dry_crust_needs_no_weight_of_grains_to_sink():
+    """It loses γw for each metre, so S = 8·(40 − 10·S)/400."""
+    ground = {"layers": [{"thickness": 1, "unit_weight": 17, "porosity": 0.4}, SOFT], "water_table": 1}
+    outputs = solve(
+        "soft_soil", ground=ground, loads=[FILL | {"pressure": 40}], submerging=True, time=100
+    ).outputs
+    assert outputs["settlement"] == pytest.approx(2000 / 3, rel=1e-4)
+
+
 def test_only_the_part_of_a_layer_below_the_water_is_buoyed():
     table = np.array([0, 0.2, 3, 8, 20])
     ground = {"layers": [SOFT], "water_table": table}

@@ -353,6 +353,31 @@ def test_every_method_with_loads_warns_of_a_frame_beside_a_dig(model):
     assert "3 m from the edge" in message and "about 4 m deep" in message
 
 
+@pytest.mark.parametrize(
+    ("end", "is_warned"), [([10, 10], True), ([0, 0], False)], ids=["along it", "into it"]
+)
+def test_a_wall_on_a_digs_edge_is_a_neighbour_unless_it_reaches_in(end, is_warned):
+    dig = {"shape": "rectangle", "width": 20, "length": 60, "pressure": -190}
+    model = {"method": "elastic", "modulus": 40_000, "poisson": 0.3, "loads": [dig], "points": [[0, 0]]}
+    model["walls"] = [{"from": [10, -10], "to": end, "height": 7}]
+    codes = [warning.code for warning in load_study({"models": {"m": model}}).warnings]
+    assert ("beside_a_dig" in codes) == is_warned
+
+
+def test_submerging_under_a_drawdown_gives_the_settlement_without_it():
+    """8 m of soil with a modulus of 800 kPa take 40 kPa of fill, and on average 30 kPa from the drawdown."""
+    clay = {"thickness": 8, "unit_weight": 15, "oedometric_modulus": 800, "consolidation_coefficient": 50}
+    ground = {
+        "water_table": 1,
+        "water_unit_weight": 10,
+        "layers": [{"thickness": 1, "unit_weight": 18}, clay],
+    }
+    loads = [{"shape": "uniform", "pressure": 40}, {"shape": "drawdown", "to": 5}]
+    model = {"method": "soft_soil", "submerging": True, "time": 100, "loads": loads}
+    [warning] = load_study({"ground": ground, "models": {"m": model}}).warnings
+    assert warning.code == "submerging_under_drawdown" and "up to 700 mm" in warning.message
+
+
 @pytest.mark.parametrize(("step", "is_limited"), [(5.8, True), (13.0, False)])
 def test_points_that_see_too_little_of_the_slope_are_warned_of(step, is_limited):
     x = step * np.arange(-4, 5) + (step / 2 if is_limited else 0)

@@ -73,6 +73,7 @@ _CREEP_KEYS = ("secondary_index", "secondary_ratio")
 _RATE_KEYS = ("consolidation_coefficient", "permeability")
 _RELOADING_KEYS = ("recompression_index", "recompression_ratio")
 _APPRECIABLE_CREEP = 10.0  # mm
+_APPRECIABLE_RELIEF = 0.01  # of the settlement
 # A layer's skin is this share of it, about half of its outermost cell.
 _SKIN = 0.004
 # Where k falls by more powers of ten in the skin, 16 times the cells change the history by over 0.5 %.
@@ -346,6 +347,7 @@ def soft_soil_cautions(trial: Trial) -> Iterator[Remark]:
     if "drains" in inputs:
         yield from _drain_cautions(inputs["drains"], PlanPoints(inputs), last_time)
     yield from _sealed_faces(trial)
+    yield from _submerging_under_drawdown(trial)
     layers = Ground(inputs).layers
     bottom = max(layer.bottom for layer in layers if settles(layer))
     if inputs.get("piezometer_depth", 0.0) > bottom:
@@ -354,6 +356,22 @@ def soft_soil_cautions(trial: Trial) -> Iterator[Remark]:
             f"the piezometer lies below the compressible layers, which end at {bottom:.3g} m, so it reads "
             "the pressure at their base: check its depth",
             "piezometer_below_ground",
+        )
+
+
+def _submerging_under_drawdown(trial: Trial) -> Iterator[Remark]:
+    """Soil loses weight at the ground's own water table, also where a drawdown has left it dry."""
+    inputs = trial.typical
+    if not inputs.get("submerging") or not any(load["shape"] == "drawdown" for load in inputs["loads"]):
+        return
+    buoyed, dry = trial.found["settlement"], trial.solve(submerging=False)["settlement"]
+    if dry > (1 + _APPRECIABLE_RELIEF) * buoyed > 0:
+        yield Remark(
+            ("submerging",),
+            "submerging goes by the ground's own water table, and not by the lowered one. At the means the "
+            f"settlement is {buoyed:.0f} mm, and may be up to {dry:.0f} mm where the drawdown keeps the soil "
+            "dry. For the safe side, write `submerging: false`",
+            "submerging_under_drawdown",
         )
 
 
