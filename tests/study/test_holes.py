@@ -53,8 +53,16 @@ def table(header, cells):
         table("x,y,z,qc [MPa]", [(MEANS[hole], 0, z, q) for hole, z, q in rows(step=1)]),
         ags4("TEST", {"LOCA_ID": "", "TEST_TOP": "m", "QC": "MPa"}, rows(step=1.5)),
         ags3("TEST", {"HOLE_ID": "", "SAMP_TOP": "m", "QC": "MPa"}, rows(step=1.5)),
+        table("PointID,elevation [m],qc [MPa]", [(hole, 2 - z, q) for hole, z, q in rows()]),
+        table("Level [m AOD],qc [MPa]", [(2 - z, q) for _, z, q in rows()]),
+        table("depth [m],qc [MPa]", [row[1:] for row in rows(step=1.5)]),
+        table("depth [m],qc [MPa]", [row[1:] for row in rows(step=1.5)[::-1]]),
+        table("location,depth [m],qc [MPa]", [("Delft", z, q) for _, z, q in rows()]),
+        table("location,depth [m],qc [MPa]", [("Delft", z, q) for _, z, q in rows(step=1.5)]),
+        table("location,Point,qc [MPa]", [("Delft", hole, q) for hole, _, q in rows()]),
+        table("Point,depth [m],qc [MPa]", [(round(10 * z), z, q) for _, z, q in rows()]),
     ],
-    ids=range(9),
+    ids=range(17),
 )
 def test_holes_that_differ_count_as_one_test_each(text):
     study = fitted(text, "qc", of="mean")
@@ -112,6 +120,88 @@ def test_older_results_keep_the_uncertainty_that_they_ran_with(cells, is_touched
     if is_touched:
         n, s = len(cells), np.std([row[2] for row in cells], ddof=1)
         assert saved.uncertain["x"].moments[1] == pytest.approx(s * math.sqrt((n - 1) / (n - 3) / n))
+
+
+def std_of(text):
+    return fitted(text, "qc", of="mean").uncertain["x"].moments[1]
+
+
+def test_samples_in_no_order_are_no_holes():
+    rng = np.random.default_rng(1)
+    for _ in range(20):
+        depths, values = rng.uniform(1, 20, 24).round(1), rng.normal(20, 3, 24).round(1)
+        assert std_of(table("depth,qc", zip(depths, values, strict=True))) == std_of(table("qc", zip(values)))
+
+
+def test_a_sounding_whose_lower_half_comes_first_is_one_hole():
+    cells = [("A", z, q + 2 * z) for _, z, q in rows({"A": 5})]
+    header = "hole,depth,qc"
+    assert std_of(table(header, cells[20:] + cells[:20])) == pytest.approx(std_of(table(header, cells)))
+
+
+def test_readings_in_series_without_depths_are_warned_of():
+    def warned(values):
+        return list(doubts(fitted(table("qc", zip(np.round(values, 2))), "qc", of="mean")))
+
+    samples = np.random.default_rng(0).normal(20, 3, 200)
+    assert warned(5 + np.sin(np.arange(200) / 5)) == ["values_in_series"]
+    assert warned(samples) == warned(np.sort(samples)) == []
+
+
+@pytest.mark.parametrize("step", [0.1, 1.5])
+@pytest.mark.parametrize("header", ["hole", "remark"])
+def test_files_whose_holes_have_the_same_names_or_none(header, step):
+    Path("a.csv").write_text(table(f"{header},depth [m],qc [MPa]", rows({"C1": 5, "C2": 12}, step)))
+    Path("b.csv").write_text(table(f"{header},depth [m],qc [MPa]", rows({"C1": 9, "C2": 7}, step)))
+    study = load_study(fit_of("*.csv", "qc", of="mean"))
+    assert (study.uncertain["x"].moments[1], doubts(study)) == (pytest.approx(STD, rel=0.02), {})
+
+
+@pytest.mark.parametrize("means", [MEANS, {"C1": 5}])
+def test_a_hole_that_was_tested_in_the_field_and_the_laboratory_is_one(means):
+    header, cells = "hole,depth [m],qc [MPa]", rows(means, step=1)
+    Path("field.csv").write_text(table(header, cells[::2]))
+    Path("lab.csv").write_text(table(header, cells[1::2]))
+    study = load_study(fit_of("*.csv", "qc", of="mean", where={"hole": list(means)}))
+    assert study.uncertain["x"].moments[1] == pytest.approx(std_of(table(header, cells)))
+
+
+def write_logs(name, hole):
+    units = {"LOCA_ID": "", "GEOL_TOP": "m", "GEOL_BASE": "m", "GEOL_LEG": ""}
+    Path(name).write_text(ags4("GEOL", units, [(hole, 0, 3, "clay"), (hole, 3, 9, "silt")]))
+
+
+def write_tests(name, hole):
+    cells = [(hole, depth, 40 + depth) for depth in range(6)]
+    Path(name).write_text(ags3("CLSS", {"HOLE_ID": "", "SAMP_TOP": "m", "CLSS_LL": ""}, cells))
+
+
+def test_an_ags_file_that_lacks_the_heading_is_warned_of():
+    write_logs("field.ags", "A")
+    write_tests("lab.ags", "A")
+    for keys in ({}, {"sheet": "CLSS"}):
+        study = load_study(fit_of("*.ags", "CLSS_LL", **keys))
+        assert len(study.parameters["x"].data) == 6
+        assert "'field.ags' is left out" in str(doubts(study)["column_missing"])
+    with pytest.raises(InputError, match="no heading 'CLSS_PL'"):
+        load_study(fit_of("*.ags", "CLSS_PL"))
+
+
+def test_tests_lie_in_the_strata_of_another_file():
+    write_logs("field.ags", "A")
+    write_tests("lab.ags", "A")
+    given = fit_of("*.ags", "CLSS_LL", where={"GEOL_LEG": "silt"})
+    study = load_study(given)
+    assert (study.parameters["x"].data, doubts(study)) == ((43, 44, 45), {})
+    write_tests("other.ags", "B")
+    assert "6 of the 12 rows are left out" in str(doubts(load_study(given))["where_blank"])
+
+
+def test_rows_of_a_file_without_the_column_of_a_condition_are_counted():
+    Path("a.csv").write_text("soil,E\nclay,10\nclay,12\nclay,11\n")
+    Path("b.csv").write_text("E\n9\n8\n")
+    study = load_study(fit_of("*.csv", "E", where={"soil": "clay"}))
+    assert "2 of the 5 rows are left out" in str(doubts(study)["where_blank"])
 
 
 def write_cpts(folder="cpts"):

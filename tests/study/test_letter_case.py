@@ -30,10 +30,14 @@ def test_columns_that_differ_only_in_case_need_their_own_spelling():
 
 
 def designed(parameters=(), **inputs):
-    Path("t.csv").write_text("Cover [m]\n10\n15\n")
+    Path("t.csv").write_text("Cover [m],R [m]\n10,3\n15,4\n")
     sampling = {"design": "table", "file": "t.csv"}
     return load_study(
-        {"parameters": dict(parameters), "models": {"m": TUNNEL | inputs}, "sampling": sampling}
+        {
+            "parameters": dict(parameters),
+            "models": {"m": TUNNEL | {"radius": "R"} | inputs},
+            "sampling": sampling,
+        }
     )
 
 
@@ -44,12 +48,14 @@ def test_a_table_design():
         designed(depth="cover + Cover")
 
 
-def test_a_column_replaces_a_parameter_but_not_in_older_results():
+def test_a_column_never_replaces_a_parameter_of_another_case():
     now = designed({"cover": 12}, depth="cover")
-    assert [each.code for each in now.warnings] == ["column_replaces_parameter"]
-    assert "cover" not in now.fixed
+    assert [each.code for each in now.warnings] == ["column_left_out"]
+    assert now.fixed["cover"] == 12
     saved = saved_study(now.source, "study.yaml", now.files, now.sampling.n, now.sampling.seed, edition=2)
-    assert saved.fixed["cover"] == 12
+    assert fingerprint(saved) == fingerprint(now)
+    with pytest.raises(InputError, match="Cover"):
+        designed({"cover": "Cover + 3"}, depth="cover")
 
 
 def test_a_table_of_runs():

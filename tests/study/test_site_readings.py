@@ -168,6 +168,7 @@ def spts(n, **cells):
         (50, "50/225 (25/15,17,18)"),
         (50, "N=50 (10,15/15,17,18)"),
         (50, "25/50 for no penetration"),
+        *[(50, each) for each in ("50R", "N=50 R", "50*", "N=50 (25,0/50,0,0,0)", "10,15/20,30,-,-")],
         (100, "100/150"),
         (20, "20 for 30mm"),
     ],
@@ -195,6 +196,8 @@ def test_a_stopped_test_is_warned_of(n, report):
         (50, {"REP": "50 for 0.30m", "NPEN": 0.45}),
         (86, {"REP": "N=86 (12,20/20,21,22,23)"}),
         (47, {"REP": "12/22/25"}),
+        (20, {"REP": "N=20 (4,6/12,8,0,0)"}),
+        (50, {"REP": "N=50 (25,0/15,15,10,10)"}),
         (34, {"REP": "22/34"}),
         (34, {"REM": "Hammer 25/17 checked on 21/05/2014; no refusal"}),
         (34, {"REM": "Water added at 12 for 10 min"}),
@@ -252,8 +255,8 @@ CHALK","805"
 "*ISPT_NVAL","*ISPT_NPEN","*?ISPT_N60"
 "<UNITS>","m","","m",""
 "B1","1.00","4","0.45","5"
-"B1","3.00","1","0.45","13"
-"<CONT>","","2","",""
+"B1","3.00","1","",""
+"<CONT>","","2","0.45","13"
 "B1","4.00","14","0.45","15"
 "B1","6.00","20","0.45","22"
 "B1","7.00","50","0.45","55"
@@ -322,6 +325,37 @@ def test_a_damaged_ags3_file_is_refused_with_the_line(text, line, cause):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("typed", ["50R", "50*"])
+def test_a_marked_count_is_a_refusal(typed):
+    assert list(doubts(fitted(spts(typed), "ISPT_NVAL"))) == ["spt_refusals"]
+
+
+def continued(*last):
+    units = {"HOLE_ID": "", "SAMP_TOP": "m", "CLSS_LL": "", "CLSS_REM": "", "CLSS_NMC": ""}
+    return ags3("CLSS", units, [("A", 1, 40, "", 8), ("A", 2, 45, "", 19), *last])
+
+
+def test_a_number_is_continued_only_where_its_line_was_broken():
+    assert data(continued(("A", 3, 50, "Dry", 1), ("<CONT>", "", "", "", "2.8")), "CLSS_NMC") == [8, 19, 12.8]
+    stray = continued(("A", 3, 50, "Dry", 12), ("<CONT>", "", "", "ing", "2.8"))
+    assert data(stray, "CLSS_LL") == [40, 45, 50]
+    with pytest.raises(InputError, match=r"site.dat:6: CLSS_NMC: '12 <CONT> 2.8' is two numbers"):
+        data(stray, "CLSS_NMC")
+    stray_depth = continued(("A", 3, 50, "", 12), ("<CONT>", 1, "", "", ""))
+    with pytest.raises(InputError, match=r"site.dat:6: SAMP_TOP: .* is two numbers"):
+        data(stray_depth, "CLSS_LL", where={"depth": {"to": 9}})
+
+
+def test_a_specimen_above_its_sample_has_the_depth_of_the_sample():
+    units = {"LOCA_ID": "", "SAMP_TOP": "m", "SPEC_DPTH": "m", "LLPL_LL": ""}
+    depths = [(0, 0), (1, 1.2), (2, ""), (2.9, 3.1), (10, 0), (18, 0.1)]
+    text = ags4("LLPL", units, [("A", *pair, 40 + index) for index, pair in enumerate(depths)])
+    now = fitted(text, "LLPL_LL", where={"depth": {"to": 3}})
+    assert now.parameters["x"].data == (40, 41, 42)
+    saved = saved_study(now.source, "study.yaml", now.files, now.sampling.n, now.sampling.seed, edition=2)
+    assert saved.parameters["x"].data == (40, 41, 42, 44, 45)
+
+
 def test_a_large_site_is_drawn_in_part_and_says_so(monkeypatch):
     for name, most in (("_MOST_LOGS", 3), ("_MOST_SOUNDINGS", 1), ("_MOST_POINTS", 100), ("_MOST_STRATA", 2)):
         monkeypatch.setattr(site_plots, name, most)

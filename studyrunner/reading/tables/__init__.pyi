@@ -1,7 +1,8 @@
+from ._ags import MissingHeading, asks_for_strata
 from ._columns import COUNTED, REMARKS, VOID, Column, DataTable, in_metres, left_out
 from ._joined import joined
 from ._source import column_unit, decode, unit_in_name
-from ._table import read_table, site_tables
+from ._table import read_table, site_tables, strata_of
 
 __all__ = [
     "COUNTED",
@@ -9,6 +10,8 @@ __all__ = [
     "VOID",
     "Column",
     "DataTable",
+    "MissingHeading",
+    "asks_for_strata",
     "column_unit",
     "decode",
     "in_metres",
@@ -16,5 +19,6 @@ __all__ = [
     "left_out",
     "read_table",
     "site_tables",
+    "strata_of",
     "unit_in_name",
 ]

@@ -2,14 +2,23 @@
 
 import re
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from studyrunner._faults import InputError
+from studyrunner._faults import Fault, InputError
 from studyrunner._words import listed, nearest, suggestion
-from studyrunner.reading.tables._columns import NO_NUMBER, VOID, Column, DataTable, in_metres, plain_column
+from studyrunner.reading.tables._columns import (
+    NO_NUMBER,
+    STRAY_CONT,
+    TWO_NUMBERS,
+    VOID,
+    Column,
+    DataTable,
+    in_metres,
+    plain_column,
+)
 from studyrunner.reading.tables._groups import Group, plain_name
 from studyrunner.reading.tables._soundings import leave_out_unmeasured
 from studyrunner.reading.tables._source import Source, with_usual_case
@@ -48,6 +57,10 @@ _USUAL_UNITS = {
 _SPECIMEN = ("LOCA_ID", "SAMP_TOP", "SAMP_REF", "SAMP_ID", "SPEC_REF", "SPEC_DPTH")
 
 
+class MissingHeading(InputError):
+    """The file is sound, but does not hold what is asked for. Another one in a list may."""
+
+
 def _names(heading: str) -> tuple[str, ...]:
     """A heading, and all else that a study may call it."""
     group, _, rest = heading.partition("_")
@@ -63,7 +76,8 @@ def chosen_group(source: Source, groups: Mapping[str, Group], sheet: str | None,
     if sheet is not None:
         by_name = {_AGS4_GROUPS.get(name, name): group for name, group in groups.items()} | dict(groups)
         if plain_name(sheet) not in by_name:
-            source.refuse(f"this {version} file has no group {sheet!r}; {suggestion(sheet, groups)}")
+            message = f"this {version} file has no group {sheet!r}; {suggestion(sheet, groups)}"
+            raise MissingHeading(Fault(message, source.file), source.warnings)
         return by_name[plain_name(sheet)]
     asked = {name.upper() for name in source.expected}
     meanings = {name: set(map(str.upper, _names(name))) for group in groups.values() for name in group.names}
@@ -84,7 +98,8 @@ def chosen_group(source: Source, groups: Mapping[str, Group], sheet: str | None,
         names = listed(group.name for group in found)
         source.refuse(f"these headings are in the file's groups {names}; name one with `sheet`")
     if len(found) != 1 or (unknown and not tests):
-        source.refuse(_no_such_heading(unknown or sorted(missing), set(meanings), groups, version))
+        message = _no_such_heading(unknown or sorted(missing), set(meanings), groups, version)
+        raise MissingHeading(Fault(message, source.file), source.warnings)
     return found[0]
 
 
@@ -99,17 +114,22 @@ def _no_such_heading(
     return f"{message}; its groups are {listed(groups, 40)}, and `studyrunner site` shows its tests"
 
 
-def group_table(source: Source, groups: Mapping[str, Group], group: Group) -> DataTable:
-    """Raises InputError if the group is damaged or empty."""
+def group_table(
+    source: Source, groups: Mapping[str, Group], group: Group, strata: Group | None = None
+) -> DataTable:
+    """Raises InputError if the group is damaged or empty. `strata` serve a file that has none."""
     columns = _columns(source, group)
+    if "depth" in source.expected or asks_for_strata(source.expected):
+        _check_depths(source, group, columns)
     if "ISPT_NVAL" in columns:
         mark_refusals(columns)
     if "CONS_INCF" in columns:
         _add_steps(columns)
     if depth := _depth(group.name, columns, source.rules.edition):
         columns["depth"] = depth
-        if group.name != "GEOL" and "GEOL" in groups and "LOCA_ID" in columns:
-            _add_strata(source, groups["GEOL"], columns)
+        geol = groups.get("GEOL", strata)
+        if group.name != "GEOL" and geol and "LOCA_ID" in columns:
+            _add_strata(source, geol, columns, is_borrowed=geol is strata)
     assert group.headings
     lines = tuple(row.line for row in group.rows)
     own = tuple(column for name, column in columns.items() if name == column.name)
@@ -119,6 +139,20 @@ def group_table(source: Source, groups: Mapping[str, Group], group: Group) -> Da
         found = [(rows, excavated.get(pushes[rows[0]], 0.0)) for rows in soundings(depth.values, pushes)]
         leave_out_unmeasured(table, depth.values, found)
     return table
+
+
+def asks_for_strata(expected: Iterable[str]) -> bool:
+    return any(name.casefold().startswith("geol_") for name in expected)
+
+
+def _check_depths(source: Source, group: Group, columns: Mapping[str, Column]) -> None:
+    """A depth is read by way of other columns, where a damaged one would pass for an empty cell."""
+    for name in group.names:
+        if name.endswith(("_DPTH", "_TOP", "GEOL_BASE")):
+            for row, cell in zip(group.rows, columns[name].cells, strict=True):
+                if STRAY_CONT in cell:
+                    message = f"{cell[:40]!r} {TWO_NUMBERS}"
+                    raise InputError(Fault(message, group.file, row.line, name), source.warnings)
 
 
 def _columns(source: Source, group: Group) -> dict[str, Column]:
@@ -175,6 +209,9 @@ def _depth(group: str, columns: Mapping[str, Column], edition: int) -> Column | 
     if not given:
         return None
     depths = in_metres(given[0])
+    if edition >= 3 and "SPEC_DPTH" in columns and "SAMP_TOP" in columns:
+        # No specimen lies above its sample. Laboratories write 0 for none, or measure from the sample's top.
+        depths[depths < in_metres(columns["SAMP_TOP"])] = np.nan
     for other in given[1:]:
         depths = np.where(np.isnan(depths), in_metres(other), depths)
     if np.isnan(depths).all():
@@ -182,14 +219,16 @@ def _depth(group: str, columns: Mapping[str, Column], edition: int) -> Column | 
     return plain_column("depth", 0, "m", ["" if np.isnan(z) else repr(z) for z in depths.tolist()])
 
 
-def _add_strata(source: Source, geol: Group, columns: dict[str, Column]) -> None:
+def _add_strata(source: Source, geol: Group, columns: dict[str, Column], *, is_borrowed: bool) -> None:
     """A test on a boundary belongs to the stratum below it."""
     try:
         strata = _columns(source, geol)
     except InputError:
-        if any(name.startswith("geol_") for name in source.expected):
+        if asks_for_strata(source.expected):
             raise
         return
+    if asks_for_strata(source.expected):
+        _check_depths(source, geol, strata)
     if not {"LOCA_ID", "GEOL_TOP", "GEOL_BASE"} <= strata.keys():
         return
     tops, bases = in_metres(strata["GEOL_TOP"]).tolist(), in_metres(strata["GEOL_BASE"]).tolist()
@@ -204,10 +243,13 @@ def _add_strata(source: Source, geol: Group, columns: dict[str, Column]) -> None
         # Logs may hold bands within a stratum, so the nearest top above is not always the one.
         found.append(next((row for row in log[max(above - 20, 0) : above][::-1] if depth < bases[row]), -1))
     source.limit(0, 0, len(found) * (len(strata) + len(columns)))
+    # Another file's logs may not be of these holes at all.
+    is_unlogged = np.array([is_borrowed and hole not in logs for hole in columns["LOCA_ID"].cells])
     for name, column in strata.items():
         if name not in columns and name == column.name:
             joined = plain_column(name, 0, column.unit, [*column.cells, ""])  # row -1 is no stratum
             columns[name] = joined.rows(found)
+            columns[name].remarks[is_unlogged] = "column_missing"
 
 
 def _add_steps(columns: dict[str, Column]) -> None:

@@ -40,6 +40,11 @@ _LIKELY_HOLES = (
     *("boring", "bh", "drillhole", "exploratoryhole", "sounding", "cpt", "cptu", "trialpit", "testpit"),
     *("location", "sondering", "sondierung", "bohrung", "sondage"),
 )
+_POINTS = ("point", "testpoint", "investigationpoint", "explorationpoint")
+
+# It stands in a cell between two numbers that an AGS3 file gives for it, and that cannot be one.
+STRAY_CONT = " <CONT> "
+TWO_NUMBERS = "is two numbers, from this row and a <CONT> row that does not continue it; correct that row"
 
 # What may be remarked of a cell.
 NO_NUMBER = "no_number"
@@ -214,11 +219,20 @@ def cell_value(cell: str, mark: str) -> float:
 def _why_no_number(cell: str) -> str:
     if cell.startswith("="):
         return "is a formula with no stored result; open the file in a spreadsheet, recalculate and save it"
+    if STRAY_CONT in cell:
+        return TWO_NUMBERS
     if cell.startswith("date "):
         return "is not a number; spreadsheets turn entries such as 1.5 into dates, so type it again"
     if re.fullmatch(rf"[-+0-9.,]+ ?{UNIT}", cell):
         return "is not a plain number; put the unit in the header, as in E [MPa]"
     return "is not a number; correct it, or delete the row"
+
+
+def _numbers_rows(column: Column) -> bool:
+    """Whether a column gives each reading a name of its own, or counts them along a sounding."""
+    if len(set(column.cells)) == len(column.cells):
+        return True
+    return bool(np.mean(np.diff(column.values) == 1) > 0.5)
 
 
 @dataclass(frozen=True)
@@ -291,10 +305,16 @@ class DataTable:
         by_stem: dict[str, Column] = {}
         for column in self.columns:
             stem = re.sub(r"(?:id|no|nr|number|name|ref)$", "", re.sub(r"[\W_]", "", column.name.casefold()))
+            if stem in _POINTS and _numbers_rows(column):
+                continue
             # A column headed CPT may as well hold what the cone measured.
             if stem in _HOLES or not (column.unit or np.any(column.values % 1 > 0)):
                 by_stem.setdefault(stem, column)
-        return next((by_stem[stem] for stem in (*_HOLES, *_LIKELY_HOLES) if stem in by_stem), None)
+        found = [by_stem[stem] for stem in (*_HOLES, *_LIKELY_HOLES, *_POINTS) if stem in by_stem]
+        # A `location` that is the same in every row names the site, if another column names its holes.
+        if len(found) > 1 and found[0] is by_stem.get("location") and len(set(found[0].cells)) == 1:
+            return found[1]
+        return found[0] if found else None
 
     def holes(self) -> list[str] | None:
         """Each row's hole. A sheet often names it only in the first of its rows."""

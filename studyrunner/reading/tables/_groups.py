@@ -9,10 +9,12 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 from studyrunner._faults import Fault
+from studyrunner.reading.tables._columns import STRAY_CONT
 from studyrunner.reading.tables._source import GET_WHOLE, Row, Source, plain_signs
 
 _DESCRIPTOR = re.compile(r'[ \t]*"?(GROUP|HEADING|UNIT|TYPE|DATA)"? *,')
 _AGS3_GROUP = re.compile(r'"?\*\*')
+_NUMBER = re.compile(r" *[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)? *")
 
 
 @dataclass
@@ -20,6 +22,7 @@ class Group:
     """One table of the file. Its `fault` stops only a study that reads it."""
 
     name: str
+    file: str
     line: int
     headings: Row | None = None
     units: Row | None = None
@@ -55,12 +58,12 @@ def read_groups(source: Source, text: str, version: str) -> dict[str, Group]:
     text = plain_signs(text)
     records = list(_ags3_records(source, text) if version == "AGS3" else _ags4_records(source, text))
     groups: dict[str, Group] = {}
-    group = Group("", 1)
+    group = Group("", source.file, 1)
     for line, kind, typed in records:
         source.limit(0, len(typed), 0)
         cells = [" ".join(cell.split()) for cell in typed]
         if kind == "GROUP":
-            group = Group(plain_name(cells[0]) if cells else "", line)
+            group = Group(plain_name(cells[0]) if cells else "", source.file, line)
             if group.name in groups:
                 message = f"the group {group.name} is repeated (first on line {groups[group.name].line})"
                 group.fault = Fault(f"{message}; join the two", source.file, line)
@@ -190,12 +193,23 @@ def _ags3_records(source: Source, text: str) -> list[_Record]:
         elif marker != "<CONT>":
             records.append(_Record(line, "DATA", cells))
         elif last.kind in ("DATA", "UNIT") and min(len(cells), len(last.cells)) >= width:
-            last.cells[1:] = map("".join, zip_longest(last.cells[1:], cells[1:], fillvalue=""))
+            last.cells[1:] = _continued(last.cells[1:], cells[1:])
         else:
             records.append(_Record(line, marker, cells))
     if row.startswith('"') and (not row.rstrip(",").endswith('"') or row.endswith(',"')):
         _refuse_cut_row(source, line)
     return records
+
+
+def _continued(above: list[str], below: list[str]) -> list[str]:
+    """A row's cells with those of its <CONT> row. A number is split only where the line was broken."""
+    end = max((index for index, cell in enumerate(above) if cell.strip()), default=None)
+    start = min((index for index, cell in enumerate(below) if cell.strip()), default=None)
+    cells = []
+    for index, (first, rest) in enumerate(zip_longest(above, below, fillvalue="")):
+        is_stray = _NUMBER.fullmatch(first) and _NUMBER.fullmatch(rest) and not index == end == start
+        cells.append(first + STRAY_CONT + rest if is_stray else first + rest)
+    return cells
 
 
 def _goes_on(row: str, cells: list[str], width: int) -> bool:

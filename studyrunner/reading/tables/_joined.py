@@ -10,9 +10,11 @@ import numpy as np
 
 from studyrunner._faults import Fault, InputError
 from studyrunner.reading._rules import CURRENT_RULES
-from studyrunner.reading.tables._columns import Column, DataTable, plain_column
+from studyrunner.reading.tables._columns import Column, DataTable, in_metres, plain_column
 from studyrunner.reading.tables._source import Source, column_unit
 from studyrunner.spec.quantities import tidy
+
+_CLOSE = 0.25  # m; readings that lie no further apart belong to a sounding
 
 
 def joined(tables: Sequence[DataTable], label: str, expected: Collection[str]) -> DataTable:
@@ -57,9 +59,19 @@ def _holes(tables: Sequence[DataTable]) -> list[str]:
     names = _file_names([PurePath(table.file) for table in tables])
     found = []
     for table, holes, name in zip(tables, own, names, strict=True):
-        is_named = any(holes) and not (is_one_each and files_of[holes[0]] > 1)
+        is_named = any(holes) and not (is_one_each and files_of[holes[0]] > 1 and not _holds_samples(table))
         found += holes if is_named else [name] * len(table.lines)
     return found
+
+
+def _holds_samples(table: DataTable) -> bool:
+    """Whether its tests lie far apart. The field's file and the laboratory's rightly name the same hole."""
+    column = _part(table, "depth")
+    if column is None:
+        return False
+    depths = in_metres(column)
+    steps = np.diff(np.unique(depths[~np.isnan(depths)]))
+    return len(steps) < 8 or bool(np.median(steps) > _CLOSE)
 
 
 def _file_names(paths: list[PurePath]) -> list[str]:

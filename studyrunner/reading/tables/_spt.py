@@ -28,7 +28,10 @@ _DRIVE = re.compile(
 )
 _STATED_N = re.compile(r"\bn ?= ?[0-9]+\b(?! ?(?:/|for|in|blow))|^[0-9]+ ?(?=\()")
 _NO_PENETRATION = r"(?:for|/) ?(?:no|nil|zero)\b|no pen"
-_REFUSED = re.compile(rf"(?<!no )refus|^ref\b|^(?:n ?=? ?)?(?:>|[0-9]+\+$)|{_NO_PENETRATION}")
+_MARKED = r"[0-9]+ ?r(?:ef)?\.?(?: ?\(|$)|(?:[5-9][0-9]|[0-9]{3}) ?\*+$"  # as in 50R and 50*
+_REFUSED = re.compile(rf"(?<!no )refus|^ref\b|^(?:n ?=? ?)?(?:>|[0-9]+\+$|{_MARKED})|{_NO_PENETRATION}")
+# Some programs write a 0 or a dash for each step that was never driven.
+_UNDRIVEN_END = re.compile(r"[0-9](?: ?, ?[-0])+ ?\)?(?: ?n ?= ?[0-9]+)? ?$")
 
 
 def mark_refusals(columns: Mapping[str, Column]) -> None:
@@ -56,6 +59,7 @@ def mark_refusals(columns: Mapping[str, Column]) -> None:
         if math.isnan(n):
             is_stopped |= main[row] >= _MOST_BLOWS or bool(
                 re.match(r">|[0-9]+ ?(?:/|\+|for)|ref|r$", typed)
+                or re.match(_MARKED, typed)
                 or re.match(r"(?:n ?= ?)?(?:[5-9][0-9]|[0-9]{3})\b", report)
             )
         if is_stopped:
@@ -99,6 +103,9 @@ def _is_stopped(report: str, n: float) -> bool | None:
     record = _STATED_N.sub("", report)
     drives = [drive for drive in _DRIVE.finditer(record) if _gives_length(drive, record, n)]
     if not drives:
+        blows_given = sum(map(int, re.findall(r"[0-9]+", record)))
+        if _UNDRIVEN_END.search(record) and blows_given >= _MOST_BLOWS and not n < _MOST_BLOWS / 2:
+            return True
         # Without lengths, a test drive shows its end only by having fewer steps than the seating implies.
         return (
             bool(n >= _MOST_BLOWS and re.fullmatch(r"\W*\d+, ?\d+ ?/ ?\d+(?:, ?\d+){1,2}\W*", record)) or None

@@ -13,7 +13,7 @@ from studyrunner.reading._rules import CURRENT_RULES, Rules
 from studyrunner.reading.tables._ags import chosen_group, group_table
 from studyrunner.reading.tables._columns import NO_NUMBER, PROOF, DataTable, read_column
 from studyrunner.reading.tables._cpt import bro_table, gef_table
-from studyrunner.reading.tables._groups import read_groups
+from studyrunner.reading.tables._groups import Group, read_groups
 from studyrunner.reading.tables._layout import (
     check_last_row,
     check_titles,
@@ -55,16 +55,30 @@ def read_table(
     expected: Collection[str] = (),
     rules: Rules = CURRENT_RULES,
     sheet: str | None = None,
+    strata: Group | None = None,
 ) -> DataTable:
     """Read a table, or raise InputError.
 
     The column names in `expected` help to find its header, and the sheet or AGS group if `sheet` is None.
+    `strata` are another file's, for an AGS file that has none.
     """
     source = Source(file, {unicodedata.normalize("NFC", name).casefold() for name in expected}, rules)
-    return replace(_any_table(source, data, sheet), any_case=rules.edition >= 3)
+    return replace(_any_table(source, data, sheet, strata), any_case=rules.edition >= 3)
 
 
-def _any_table(source: Source, data: bytes, sheet: str | None) -> DataTable:
+def strata_of(data: bytes, file: str, rules: Rules) -> Group | None:
+    """An AGS file's group GEOL, if it has one. Raises InputError if the file is damaged."""
+    if len(data) > MAX_BYTES or data.startswith((_XLSX, _XLS)):
+        return None
+    text, _ = decode(data, file)
+    kind = _site_format(text)
+    if kind not in ("AGS3", "AGS4"):
+        return None
+    geol = read_groups(Source(file, set(), rules), text, kind).get("GEOL")
+    return geol if geol and (geol.rows or geol.fault) else None
+
+
+def _any_table(source: Source, data: bytes, sheet: str | None, strata: Group | None) -> DataTable:
     if len(data) > MAX_BYTES:
         source.refuse(f"the file is larger than the limit of {MAX_BYTES // 10**6} MB; use fewer rows")
     if data.startswith(_XLS):
@@ -73,7 +87,7 @@ def _any_table(source: Source, data: bytes, sheet: str | None) -> DataTable:
         return _table(source, workbook_rows(source, data, sheet))
     text, source.warnings = decode(data, source.file)
     if _site_format(text):
-        return _site_table(source, text, sheet)
+        return _site_table(source, text, sheet, strata)
     if sheet is not None:
         source.refuse(f"this file is one table, and has no sheet {sheet!r}; remove `sheet`")
     return _table(source, csv_rows(source, text))
@@ -181,12 +195,12 @@ def _site_format(text: str) -> str | None:
     return next((name for name, beginning in _BEGINNINGS.items() if beginning.match(text[:2000])), None)
 
 
-def _site_table(source: Source, text: str, sheet: str | None) -> DataTable:
+def _site_table(source: Source, text: str, sheet: str | None, strata: Group | None = None) -> DataTable:
     """The table in a site file: a CPT's only one, or the AGS group that is asked for."""
     kind = _site_format(text)
     if kind in ("AGS3", "AGS4"):
         groups = read_groups(source, text, kind)
-        return group_table(source, groups, chosen_group(source, groups, sheet, kind))
+        return group_table(source, groups, chosen_group(source, groups, sheet, kind), strata)
     if sheet is not None:
         source.refuse(f"this {kind} file is one table, and has no sheet {sheet!r}; remove `sheet`")
     source.warnings.clear()  # a guessed letter can only be in a CPT's remarks

@@ -6,6 +6,7 @@ common averages out only over the holes, and adds the variance of a one-way mode
 """
 
 import math
+import re
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ from studyrunner._faults import InputError
 from studyrunner._special import betainc
 from studyrunner._words import counted, listed
 from studyrunner.reading.tables import in_metres
+from studyrunner.reading.values._restarts import parted_holes, unnamed_holes
 from studyrunner.reading.values._table_file import TableFile
 from studyrunner.spec.quantities import fluctuation, soundings
 
@@ -28,6 +30,8 @@ _MOST_SAMPLES = 50  # More values from one hole are likely a sounding's.
 _BY_CHANCE = 0.002  # Holes differ if chance would part their means so far more seldom than this.
 # Student's 97.5 % point for so many holes, over the 1.96·√3 that four of them are given.
 _UNDERSTATED = {2: 3.7, 3: 1.3}
+_ALIKE = 0.5  # Chance gives 50 independent values such a correlation with the next once in 10,000 times.
+_LEVEL = re.compile(r"(?:elevation|elev\.?|(?:reduced[ _])?level|rl)(?:[ _].*)?", re.I)
 
 
 @dataclass
@@ -51,10 +55,60 @@ class _Worth:
 
 def mean_uncertainty(file: TableFile, values: Array) -> MeanUncertainty:
     """The standard deviation of the mean of `values`, which has one for each row of `file`."""
+    doubts = MeanUncertainty()
+    _doubt_steps(file, doubts)
+    names, depths = _holes(file), _depths(file, doubts)
+    if file.rules.edition < 3:
+        found = _uncertainty(file, values, depths, names)
+    else:
+        if depths is None:
+            depths = _below_datum(file, names)
+        if depths is None:
+            _doubt_order(values, names, doubts)
+        elif names is None:
+            names = unnamed_holes(depths)
+        found = _with_shared_names(file, values, depths, names)
+    found.warnings = doubts.warnings | found.warnings
+    return found
+
+
+def _with_shared_names(
+    file: TableFile, values: Array, depths: Array | None, names: list[str] | None
+) -> MeanUncertainty:
+    """One name may stand for several holes, or for one that was tested twice. The values tell which."""
+    as_named = _uncertainty(file, values, depths, names)
+    if names is None:
+        return as_named
+    parted = parted_holes(names, file.table.files, depths)
+    if not _parts_differ(values, names, parted):
+        return as_named
+    found = _uncertainty(file, values, depths, parted)
+    found.notes.append("Holes that share a name are told apart by their files, or where the depth restarts")
+    # Two kinds of test in one hole differ too, and must not pass for twice as many holes.
+    return found if found.std > as_named.std else as_named
+
+
+def _parts_differ(values: Array, names: list[str], parted: list[str]) -> bool:
+    """Whether the parts of a hole differ by more than chance, in a nested analysis of variance."""
+    added, freedom = len(set(parted)) - len(set(names)), len(values) - len(set(parted))
+    if not (added and freedom):
+        return False
+    whole, within = (float(np.sum(_about_holes(values, each) ** 2)) for each in (names, parted))
+    return within < whole and bool(betainc(freedom / 2, added / 2, within / whole) < _BY_CHANCE)
+
+
+def _about_holes(values: Array, names: list[str]) -> Array:
+    """Each value less the mean of its hole."""
+    holes = np.unique(names, return_inverse=True)[1]
+    means = np.bincount(holes, values) / np.bincount(holes)
+    return np.asarray(values - means[holes])
+
+
+def _uncertainty(
+    file: TableFile, values: Array, depths: Array | None, names: list[str] | None
+) -> MeanUncertainty:
     found = MeanUncertainty()
-    _doubt_steps(file, found)
-    names = _holes(file)
-    worth = _worth(_depths(file, found), values, names)
+    worth = _worth(depths, values, names)
     holes = np.zeros(len(values), dtype=int)
     if file.rules.edition >= 3:
         holes = _hole_numbers(names, worth)
@@ -181,6 +235,33 @@ def _depths(file: TableFile, found: MeanUncertainty) -> Array | None:
             "If they are from a sounding, the mean may be several times as uncertain as the results show"
         )
     return depths
+
+
+def _below_datum(file: TableFile, names: list[str] | None) -> Array | None:
+    """Levels serve as depths, since only the distances between readings matter."""
+    for column in file.table.columns:
+        if _LEVEL.fullmatch(column.name) and not column.fault:
+            levels = in_metres(column)
+            # One level for each hole is that of the ground.
+            if len(np.unique(levels[~np.isnan(levels)])) > len(set(names or [""])):
+                return -levels
+    return None
+
+
+def _doubt_order(values: Array, names: list[str] | None, found: MeanUncertainty) -> None:
+    """Without depths, only the likeness of each value to the next shows that they are a sounding's."""
+    steps = np.diff(values)
+    is_sorted = min(np.sum(steps > 0), np.sum(steps < 0)) < len(set(names or [""]))
+    if len(values) <= _MOST_SAMPLES or is_sorted:
+        return
+    scatter = _about_holes(values, names or [""] * len(values))
+    with_next, with_itself = float(scatter[1:] @ scatter[:-1]), float(scatter @ scatter)
+    if with_next > _ALIKE * with_itself:
+        found.warnings["values_in_series"] = (
+            f"each of these {len(values):,} values is much like the next (a correlation of "
+            f"{with_next / with_itself:.2f}), as in a sounding, but they count as independent. The mean may "
+            "be many times as uncertain as the results show; give the table the columns `hole` and `depth`"
+        )
 
 
 def _doubt_steps(file: TableFile, found: MeanUncertainty) -> None:

@@ -178,8 +178,8 @@ class Parameters:
         document.raise_errors()
 
     def _add_columns(self, file: TableFile) -> None:
-        for heading in dict.fromkeys(file.table.names):
-            name = _same_letters(file, heading, self._declared) or heading
+        for name in dict.fromkeys(file.table.names):
+            # A column never replaces a parameter of another letter case: Q is a force, and q a pressure.
             if problem := _parameter_name_fault(name, [*self.paths]):
                 left_out = file.fault(f"this column is left out: {problem}", name)
                 self.reader.document.warnings.append(left_out.as_doubt("column_left_out"))

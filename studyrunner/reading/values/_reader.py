@@ -11,7 +11,14 @@ from solvers.core import Count, KeyPath, Number, Word
 from studyrunner import _caps
 from studyrunner._faults import InputError
 from studyrunner._words import listed, nearest, shown, suggestion, with_unit
-from studyrunner.reading.tables import DataTable, joined, read_table
+from studyrunner.reading.tables import (
+    DataTable,
+    MissingHeading,
+    asks_for_strata,
+    joined,
+    read_table,
+    strata_of,
+)
 from studyrunner.reading.values._document import Document
 from studyrunner.reading.values._files import Files, UnreadableFile
 from studyrunner.reading.values._slips import key_meant, ratio_meant, spread_meant
@@ -301,13 +308,38 @@ class Reader:
             names = self.files.several(typed)
         except UnreadableFile as error:
             raise self.refuse(path, f"{error} (paths start at the study file's folder)") from None
-        tables = [self._one_table(name, path, expected, sheet) for name in names]
+        tables = self._tables(names, path, expected, sheet)
         firsts: dict[bytes, str] = {}
         for name in names:
             if (first := firsts.setdefault(self.files.read(name), name)) != name:
                 message = f"'{name}' is a copy of '{first}', so its values count twice; leave one out"
                 self.warn(path, message, code="repeated_file")
         return joined(tables, listed(map(self.files.shown, typed), 3), expected)
+
+    def _tables(
+        self, names: list[str], path: KeyPath, expected: Collection[str], sheet: str | None
+    ) -> list[DataTable]:
+        """The table of each file that has one. A site's logs and its tests often come in separate files."""
+        rules = self.document.rules
+        files = [(required(self.file(name, path)), self.files.shown(name)) for name in names]
+        logs = [strata_of(*file, rules) for file in files] if asks_for_strata(expected) else []
+        found = [log for log in logs if log]
+        # Two investigations may give their holes the same names, so only one file's logs are lent.
+        strata = found[0] if len(found) == 1 else None
+        tables = []
+        lacking: dict[str, MissingHeading] = {}
+        for content, file in files:
+            try:
+                tables.append(read_table(content, file, expected, rules, sheet, strata))
+            except MissingHeading as error:
+                lacking[file] = error
+        if not tables:
+            raise next(iter(lacking.values()))
+        for file, missing in lacking.items():
+            if not (strata and strata.file == file):
+                message = f"'{file}' is left out: {missing.faults[0].message}"
+                self.warn(path, message, code="column_missing")
+        return tables
 
     def column(self, raw: Any, path: KeyPath, file: TableFile) -> str | int | None:
         """What `file` calls the column that `raw` gives, by its header or by its position from 1."""

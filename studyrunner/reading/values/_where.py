@@ -73,6 +73,14 @@ def _equal(
         if not kept.any():
             raise reader.refuse(path, message)
         reader.warn(path, message, code="where_unmatched")
+    lacking = np.flatnonzero(file.table.column(name).remarks == "column_missing").tolist()
+    if lacking:
+        files = listed(dict.fromkeys(file.table.place(row)[0] for row in lacking), 3)
+        message = (
+            f"{len(lacking):,} of the {len(cells):,} rows{among} are left out, since this column is not "
+            f"given for them in {files}; add it there, or choose the rows by `hole` and `depth`"
+        )
+        reader.warn(path, message, code="where_blank")
     return kept
 
 
