@@ -45,14 +45,11 @@ def take_over(saved: SavedRows, kept: KeptRuns, answers: Answers) -> None:
     for model, values, runs in (*_real_runs(saved), *_journals(saved), *_spare_lists(saved)):
         kept.adopt(model, values, runs, saved.origin)
     fits = {each: fit for each in trainings_of(saved.study) if (fit := _fit(saved.folder, each))}
-    answers.adopt((each.key, answer) for each, answer in fits.items())
+    answers.adopt(((each.key, answer) for each, answer in fits.items()), saved.folder)
     study = with_fits(saved.study, {each: Fit.restored(answer["fit"]) for each, answer in fits.items()})
-    # Such an answer kept neither its runs nor why they failed, which may have been for another `timeout`.
-    timeouts = {model.real_model.timeout for model in study.models} - {None}
-    is_in_doubt = not timeouts <= {model.real_model.timeout for model in kept.study.models}
     if len(saved.layout) == len(study.models):
         for found in (_probes, _estimates, _updates):
-            answers.adopt(each for each in found(saved, study) if not (is_in_doubt and each[1].get("failed")))
+            answers.adopt(found(saved, study), saved.folder)
 
 
 def remove_leftovers(folder: Folder) -> None:

@@ -184,7 +184,7 @@ def _sweep_header(data: ReportData, output: str, rows: _ModelRows) -> list[str]:
         for title in (each.row(0).title for each in limits):
             header.append(headings[title] if data.study.is_plain_sweep else f"P(past {headings[title]})")
         if len(rows.indices):
-            header.append("main driver" if subject == (output, None) else "its driver")
+            header.append("main driver" if subject == (output, None) else "driver")
     return header
 
 
@@ -213,9 +213,15 @@ def _sweep_cells(data: ReportData, row: Any, rows: _ModelRows) -> list[str]:
         cells.append(f"{amount(row.p05, row.unit)} to {amount(row.p95, row.unit)}")
     for (output, limit), limits in _by_subject(row.output, rows.limits.where(**combination)).items():
         cells += [probability_parts(each.row(0))[0] for each in limits]
-        if len(rows.indices):
-            own = indices.where(limit=limit) if limit else indices.where(output=output, limit=None)
-            cells.append(_drivers(own, 1) if not limit or np.isfinite(own["value"]).any() else "–")
+        if not len(rows.indices):
+            continue
+        own = indices.where(limit=limit) if limit else indices.where(output=output, limit=None)
+        if (output, limit) == (row.output, None):
+            cells.append(_drivers(own, 1))
+        elif np.isfinite(own["value"]).any():  # Its name will do, as the table is wide already.
+            cells.append(own["parameter"][np.nanargmax(own["value"])])
+        else:
+            cells.append("–")
     return cells
 
 

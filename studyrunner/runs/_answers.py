@@ -1,6 +1,6 @@
 """What algorithms have found from runs, each answer under a key of all that decides it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -12,15 +12,13 @@ Answer = dict[str, Any]  # plain values and arrays; "failed" is true if a run be
 class Answers:
     """An answer only saves time: one that is missing or damaged is found again from the runs.
 
-    With `retries`, so is one behind which a run failed. `others` are folders whose answers are taken over,
-    if no run failed behind them.
+    With `retries`, so is one behind which a run failed. `others` are the folders whose answers are taken
+    over, each with whether the runs that failed there would fail again.
     """
 
-    def __init__(
-        self, folder: Folder, others: Sequence[Folder] = (), *, retries: bool = False, is_writing: bool = True
-    ) -> None:
+    def __init__(self, folder: Folder, *, retries: bool = False, is_writing: bool = True) -> None:
+        self.others: dict[Folder, bool] = {}
         self._folder = folder
-        self._others = others
         self._retries = retries
         self._is_writing = is_writing
         self._asked: set[str] = set()
@@ -31,11 +29,10 @@ class Answers:
         self._asked.add(key)
         if key in self._unwritten:
             return self._unwritten[key]
-        for folder in [self._folder, *self._others]:
+        for folder in [self._folder, *self.others]:
             with suppress(ValueError):
                 answer: Answer = unpack(folder.read(f"{ANSWERS}/{key}") or b"")
-                is_doubted = folder is not self._folder or (self._retries and key not in self._new)
-                if is_doubted and answer.get("failed"):
+                if key not in self._new and self._is_doubted(answer, folder):
                     continue
                 if folder is not self._folder:
                     self.put(key, answer)
@@ -50,11 +47,14 @@ class Answers:
         else:
             self._unwritten[key] = answer
 
-    def adopt(self, answers: Iterable[tuple[str, Answer]]) -> None:
+    def _is_doubted(self, answer: Answer, origin: Folder) -> bool:
+        return bool(answer.get("failed")) and (self._retries or not self.others.get(origin, True))
+
+    def adopt(self, answers: Iterable[tuple[str, Answer]], origin: Folder) -> None:
         """Keep answers of an older format, as if they had always been here."""
         present = self._folder.sizes(ANSWERS)
         for key, answer in answers:
-            if key not in present and not (self._retries and answer.get("failed")):
+            if key not in present and not self._is_doubted(answer, origin):
                 self.put(key, answer)
                 self._asked.discard(key)
 

@@ -28,7 +28,7 @@ def forecast(study: Study, folder: Folder, reuse: Sequence[Folder] = ()) -> list
     rows = resumption.rows
     study = replace(rows.study, sampling=replace(study.sampling, n=rows.totals.n))
     kept = KeptRuns(study, folder, resumption.retried, is_writing=False)
-    answers = Answers(folder, list(reused), is_writing=False)
+    answers = Answers(folder, is_writing=False)
     if saved:
         legacy.take_over(saved, kept, answers)
         kept.sources = [saved, *earlier_rows(folder).values()]

@@ -180,9 +180,15 @@ def reused_rows(folders: Sequence[Folder], out: Folder) -> dict[Folder, list[Sav
 def take_over(reused: Mapping[Folder, list[SavedRows]], kept: KeptRuns, answers: Answers) -> None:
     """Let the runs and the answers of the `reused_rows` serve the study."""
     for folder, sources in reused.items():
+        # An answer does not tell why runs failed behind it, which may have been for another `timeout`.
+        answers.others[folder] = _timeouts(sources[0].study) <= _timeouts(kept.study)
         legacy.take_over(sources[0], kept, answers)
         kept.take_over(folder)
         kept.sources += sources
+
+
+def _timeouts(study: Study) -> set[tuple[str, float]]:
+    return {(model.name, timeout) for model in study.models if (timeout := model.real_model.timeout)}
 
 
 def _undoes_an_edit(study: Study, folder: Folder, manifest: Manifest) -> bool:

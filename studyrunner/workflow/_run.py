@@ -112,7 +112,7 @@ class _Run:
             Job(study, folder.url, lock.name, lock.token),
             resumption.rows,
             KeptRuns(study, folder, resumption.retried),
-            Answers(folder, list(reused), retries=bool(resumption.retried)),
+            Answers(folder, retries=bool(resumption.retried)),
             progress,
             partial(open_pool, connect, progress=progress, log=self._workers, hold=self._cluster_hold),
         )

@@ -65,6 +65,10 @@ def files(folder):
 def assert_close(found, fresh):
     """Another processor may round exp differently, and a fit or a search magnifies that."""
     for name in TABLES:
+        if name == "reliability" and (fresh.reliability.estimator == "active").any():
+            # A last bit sends that search to other points, and it then agrees within its own interval.
+            assert found.reliability.probability.between(fresh.reliability.low, fresh.reliability.high).all()
+            continue
         pd.testing.assert_frame_equal(getattr(found, name), getattr(fresh, name), rtol=1e-4, atol=1e-6)
     if fresh.updated:
         pd.testing.assert_frame_equal(found.updated.summary, fresh.updated.summary, rtol=1e-4)

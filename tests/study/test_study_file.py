@@ -49,7 +49,8 @@ def edited(tmp_path):
 
 
 def test_a_sound_study(edited):
-    study = edited()
+    assert [warning.code for warning in edited().warnings] == ["missed_slope"]  # Its points are 20 m apart.
+    study = edited("count: 5", "count: 41")
     assert not study.warnings
     assert [model.name for model in study.models] == ["tunnel_limanov", "tunnel_peck"]
     assert [[limit.parts[0].threshold for limit in model.limits] for model in study.models] == [

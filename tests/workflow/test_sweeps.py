@@ -72,7 +72,7 @@ def test_a_driver_stands_with_its_own_output_or_limit(run):
     study = own(dict.fromkeys("abcd", UNIT) | {"s": {"values": [0, 0.1]}}, 256, limits=limits)
     header, row = (line.split("  ") for line in findings(run(study, code)).splitlines()[2:4])
     header, row = ([cell.strip() for cell in cells if cell] for cells in (header, row))
-    assert header[1] == "mean second" and header[4::2] == ["main driver", "its driver", "its driver"]
+    assert header[1] == "mean second" and header[4::2] == ["main driver", "driver", "driver"]
     assert [cell[0] for cell in row[4::2]] == ["b", "c", "d"]
 
 
