@@ -63,10 +63,8 @@ from ._places import (
     WORK,
 )
 from ._rows import (
-    MOST_INDEXED,
     Wanted,
     as_parquet,
-    bytes_per_sample,
     case_rows,
     cases_as_parquet,
     column_name,
@@ -79,6 +77,7 @@ from ._rows import (
     sound_rows,
     timing_rows,
 )
+from ._sizes import MOST_INDEXED, bytes_per_sample
 from ._tables import Column, ResultTable, Tables, integers, numbers, texts
 
 __all__ = [

@@ -84,6 +84,7 @@ def test_the_integral_gives_a_closed_form():
     assert exact_delta("sum of uniforms")[0] == pytest.approx(1 - 5 / 12, abs=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [256, 4096])
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_the_interval_holds_the_exact_delta(name, rows):

@@ -63,6 +63,7 @@ def test_delta_is_salibs_estimator(rows):
     np.testing.assert_allclose(delta(x, y, seed=0).value, expected, atol=5e-4)
 
 
+@pytest.mark.slow
 def test_delta_agrees_with_salibs_resampled_figure():
     x, y = ishigami_rows(2**13)
     with warnings.catch_warnings():  # SALib changes the filters

@@ -12,6 +12,7 @@ from studyrunner.analyses.reliability._importance import importance
 from studyrunner.analyses.reliability._subset import subset
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", HIDDEN)
 @pytest.mark.parametrize(("sampler", "dimensions"), [(importance, 13), (importance, 100), (subset, 30)])
 def test_sampling_finds_a_hidden_region(sampler, dimensions, name):

@@ -35,6 +35,7 @@ def assert_salib_agrees(results, model="m", output="value", second_order=False):
     return x, y, theirs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", KNOWN)
 def test_indices_are_the_exact_ones_and_salibs(run, name):
     parameters, code, exact = KNOWN[name]
@@ -310,6 +311,7 @@ def test_wide_intervals_are_warned_of(run):
     assert "too wide to rank" in results.warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("tolerance", "is_reached"), [(0.05, True), (1e-5, False)])
 def test_n_doubles_until_the_tolerance(run, tolerance, is_reached):
     results = run(own(ISHIGAMI_PARAMETERS, 256, sampling={"tolerance": tolerance, "max_n": 20_000}), ISHIGAMI)

@@ -150,6 +150,7 @@ def test_a_form_figure_that_is_warned_of_decides_nothing(run):
     assert results.reliability.verdict[0] == "undecided"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["sampling", "form"])
 def test_the_design_value_of_a_load(run, method):
     limits = [{"output": "history", "at": 1, "max": 45, "target": "5 %"}]
@@ -243,6 +244,7 @@ def test_a_position_beyond_a_users_list_stops_the_run(run):
         run(study, "def f(a):\n    return np.stack([a, a], axis=1)")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["form", "importance", "subset"])
 @pytest.mark.parametrize("cosine", [0, 0.95, 1])
 def test_any_of_two_flat_modes_in_different_units(run, method, cosine):

@@ -84,6 +84,7 @@ def test_a_long_tail_leaves_the_tolerance_unreached(run):
     assert not results.manifest["notes"]
 
 
+@pytest.mark.slow
 def test_intervals_hold_where_blocks_share_an_error():
     exact = hard_functions.twenty_indices()["S1"][9]
     assert exact == pytest.approx(0.125, abs=0.001)
@@ -155,6 +156,7 @@ def test_delta_warns_of_two_peaks(n):
     assert "index_too_low" in found.warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["sobol", "monte_carlo"])
 def test_the_summarys_intervals_hold(design):
     load = {"a": {"distribution": "gamma", "mean": 4, "std": 2}}

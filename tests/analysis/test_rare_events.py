@@ -105,6 +105,7 @@ def test_form_gives_no_number_unless_it_converges(margin, why):
     assert why in " ".join(map(str, estimate.notes))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sampler", "factor", "runs"), [(importance, 1.03, 10_000), (subset, 1.5, 100_000)])
 def test_one_in_a_million_over_fifty_seeds(sampler, factor, runs):
     estimates = [sampler(lognormal(), 3, seed=seed) for seed in range(50)]
@@ -113,6 +114,7 @@ def test_one_in_a_million_over_fifty_seeds(sampler, factor, runs):
     assert sum(estimate.low <= 1e-6 <= estimate.high for estimate in estimates) >= 45
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize(("sampler", "factor"), [(importance, 1.2), (subset, 1.5)])
 def test_awkward_limit_states(sampler, factor, case):

@@ -54,6 +54,7 @@ def test_it_is_salibs_index_and_the_exact_one_at_no_cost(run, design):
     assert not results.warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", KNOWN)
 @pytest.mark.parametrize(("rows", "widest"), [(50, 0.9), (256, 0.4), (2048, 0.2)])
 def test_intervals_hold_the_exact_index(name, rows, widest):

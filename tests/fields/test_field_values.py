@@ -29,6 +29,7 @@ FOOTING = [{"shape": "rectangle", "width": 3, "length": 4, "pressure": 150, "dep
 
 # The mean is (1 + cov²)·qH/E, and the rest a series in Vanmarcke's variance function. With a datum, they are
 # from simple kriging of the logarithm, by quadrature.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("study", "mean", "std", "differential"),
     [

@@ -15,6 +15,7 @@ MODEL |= {"points": {"x": {"from": -30, "to": 30, "count": 31}}}
 STUDY = {"models": {"m": MODEL}, "sampling": {"design": "sobol", "n": 1024, "seed": 1}}
 
 
+@pytest.mark.slow
 def test_the_page_gives_each_category_of_each_wall(tmp_path):
     write(tmp_path, STUDY)
     cli("run", "study.yaml", "--out", "out", "--workers", "1", cwd=tmp_path)

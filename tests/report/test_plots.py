@@ -29,6 +29,7 @@ def texts(axes):
     return [text.get_text() for text in axes.texts]
 
 
+@pytest.mark.slow
 def test_the_plots_have_their_public_names(drawn, results_of):
     assert drawn.keys() == ALWAYS | {"profiles", "profile_indices", "ground", "overview"}
     assert plots(results_of("grid")).keys() == {"sweep"}
@@ -125,6 +126,7 @@ def test_the_callers_settings_neither_change_nor_matter(results_of):
         assert dict(dict.items(matplotlib.rcParams)) == before
 
 
+@pytest.mark.slow
 def test_any_name_is_drawn_without_a_warning_or_mathematics(results_of, tmp_path):
     for figure in plots(results_of("markup")).values():
         figure.savefig(io.BytesIO(), format="png", dpi=30)

@@ -18,6 +18,7 @@ INCH = 25.4
 FOOT = 0.3048
 
 
+@pytest.mark.slow
 def test_every_output_and_length_is_converted(run):
     study = tunnel(n=64, points=[[0, 0], [10, 0], [20, 0]]) | {
         "units": "us",

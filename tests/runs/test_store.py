@@ -151,6 +151,7 @@ def test_keys_are_those_that_saved_folders_hold():
     assert run_keys({"a": 0.0}, 1).real == 0xE220A8397B1DCDAF >> 11
 
 
+@pytest.mark.slow
 @given(st.lists(st.lists(st.integers(0, 60), min_size=1, max_size=20), min_size=1, max_size=12))
 def test_known_runs_agree_with_a_dictionary_when_memory_is_short(tmp_path_factory, batches):
     folder = Folder(tmp_path_factory.mktemp("known"))

@@ -22,6 +22,7 @@ def drop_the_lists(folder):
         file.write_bytes(record.packed())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "edits"),
     [
@@ -58,6 +59,7 @@ def test_sums_at_other_inputs_are_not_taken(run, noted):
     assert_as_fresh(run(other, out="other", reuse="out"), run(other, out="fresh"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("indices", [[], ["second_order", "morris", "shapley"]])
 def test_a_retry_adds_what_now_works_to_the_sums(run, noted, indices):
     study = edited(STUDY, *indices)

@@ -52,6 +52,7 @@ def test_scrambling_keeps_the_net(start):
         assert len(set(cells)) == 4096
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 @given(st.integers(0, 4999), st.integers(1, 5000))
 def test_any_range_is_a_slice_of_the_whole(design, start, count):

@@ -63,6 +63,7 @@ LAYOUTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("on_national_grid", [False, True])
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_neighbours_have_no_other_point_in_or_on_their_circle(layout, on_national_grid):

@@ -93,6 +93,7 @@ def test_warns_of_inputs_that_stability_rows_override():
     assert "slurry_unit_weight" in remark.message
 
 
+@pytest.mark.slow
 def test_it_takes_as_many_stability_rows_as_the_manual_promises():
     # The last row is the paper's, whose settlement is 8.54 mm.
     rows = [[depth, 81.76, 2.117] for depth in np.linspace(0.1, 19.2, 100_000).tolist()]

@@ -31,6 +31,7 @@ def test_it_opens_whole(saved):
     assert len(export(results, saved / "out.csv")) > 8
 
 
+@pytest.mark.slow
 def test_it_extends_and_keeps_its_rows_and_real_runs(run, saved):
     before = open_results(saved / "results").samples()
     training = pd.read_parquet(saved / "results/training")

@@ -9,6 +9,7 @@ from studyrunner.runs._sampler import _MERGE_EVERY
 from studyrunner.store import SMALL_BYTES, Part, merge_groups, merged_part
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cases", [1, 100, 10_000])
 def test_twenty_thousand_tasks_never_have_three_thousand_files(cases):
     n = 20_000 // cases

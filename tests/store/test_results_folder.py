@@ -51,10 +51,12 @@ def test_plain_parquet_with_the_promised_columns(run, tmp_path):
     assert results.points.query("model == 'tunnel_peck'").x.tolist() == list(range(-40, 41, 2))
 
 
+@pytest.mark.slow
 def test_one_worker_and_two_agree(run, client):
     assert_same_results(run(TUNNEL, n=4096), run(TUNNEL, n=4096, out="one", client=None, workers=1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["sobol", "monte_carlo"])
 def test_extending_reuses_every_run(run, tmp_path, design):
     counting = ISHIGAMI.replace(
@@ -114,6 +116,7 @@ def test_damaged_and_missing_chunks_are_run_again(run, tmp_path):
     assert_same_results(run(STUDY), whole)
 
 
+@pytest.mark.slow
 def test_workers_that_cannot_reach_the_store_send_results_back(run, client):
     """Each process has its own memory:// filesystem."""
     assert_same_results(run(STUDY, ISHIGAMI, out="memory://results"), run(STUDY))
@@ -126,6 +129,7 @@ def test_a_study_that_cannot_fit_is_refused(run):
     assert run(TUNNEL, n=16).manifest["n"] == 16
 
 
+@pytest.mark.slow
 def test_a_live_lock_is_refused_and_a_silent_one_taken_over(run, tmp_path, monkeypatch):
     monkeypatch.setattr(_folder_lock, "SILENCE", 2)
     monkeypatch.setattr(_folder_lock, "_BEAT", 0.05)
@@ -154,6 +158,7 @@ def test_a_later_format_is_refused(run, tmp_path):
         open_results("out")
 
 
+@pytest.mark.slow
 def test_saved_results_of_format_1_open_and_extend(run, tmp_path):
     saved = shutil.copytree(ROOT / "tests/store/format_1", tmp_path / "saved")
     results = open_results(saved / "results")

@@ -212,6 +212,7 @@ def write_cpts(folder="cpts"):
     Path(folder, "._C1.gef").write_bytes(b"\0\5")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "files", ["cpts/*.gef", "./cpts\\C?.*", ["cpts/C1.gef", "cpts/C2.GEF", "cpts/C[1-4].gef"], "*/*.gef"]
 )

@@ -301,6 +301,7 @@ def mutated(text, rng):
     return text[: rng.randrange(len(text))] if rng.random() < 0.1 else text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", FILES)
 def test_a_damaged_file_is_read_or_refused(kind):
     rng = random.Random(0)

@@ -76,6 +76,7 @@ def tunnel_study(parameters, x, **more):
     } | more
 
 
+@pytest.mark.slow
 def test_k_inf_and_the_weights_from_a_trough_agree_with_quadrature(run, tmp_path):
     x = [0, 4, 8, 12, 18]
     k = np.linspace(2.1, 3.5, 141)[:-1] + 0.005
@@ -146,6 +147,7 @@ def test_readings_and_their_own_parameters_come_and_go_without_new_samples(run, 
     assert files() == before
 
 
+@pytest.mark.slow
 def test_an_interrupted_update_resumes_to_the_same_samples(run, monkeypatch):
     whole = run(line_study(), LINE, out="whole").updated.samples()
     step = _readings.next_step
@@ -165,6 +167,7 @@ def test_an_interrupted_update_resumes_to_the_same_samples(run, monkeypatch):
     pd.testing.assert_frame_equal(resumed, whole, check_exact=True)
 
 
+@pytest.mark.slow
 def test_each_combination_of_a_sweep_is_updated(run):
     study = line_study()
     study["parameters"]["b"] = {"values": [0.4, 0.6]}
