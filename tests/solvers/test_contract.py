@@ -89,10 +89,11 @@ class TestEveryMethod:
             assert_same(whole, method.run(take_rows(inputs, [index]), 1), [index])
 
     def test_so_it_is_in_a_long_batch_and_in_small_pieces(self, method, monkeypatch):
-        inputs = batches(512)[method.name]
-        whole = method.run(inputs, 512)
-        monkeypatch.setattr(_calculation, "_MOST_ROWS", 101)
-        assert_same(whole, method.run(inputs, 512))
+        size = 128 if method.name == "soft_soil" else 512  # Its columns take long.
+        inputs = batches(size)[method.name]
+        whole = method.run(inputs, size)
+        monkeypatch.setattr(_calculation, "_MOST_ROWS", size // 5 - 1)
+        assert_same(whole, method.run(inputs, size))
 
     def test_floats_give_what_arrays_give(self, method, inputs):
         whole, single = method.run(inputs, SIZE), method.run(row(inputs, 2), 3)

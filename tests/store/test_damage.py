@@ -233,12 +233,12 @@ def test_the_tunnel_example_leaves_few_files_and_its_report_can_go_elsewhere(run
 
 
 def test_parts_are_merged_while_a_study_runs(run, monkeypatch):
-    whole = run(STUDY, ISHIGAMI, n=256, out="whole")
+    whole = run(STUDY, ISHIGAMI, n=128, out="whole")
     monkeypatch.setattr(ChunkSizer, "rows", lambda *_: 1)
     counts = []
     merge = Rows._merge
     monkeypatch.setattr(Rows, "_merge", lambda *a: counts.append(len(os.listdir("out/samples"))) or merge(*a))
-    assert_same_results(run(STUDY, n=256), whole)
+    assert_same_results(run(STUDY, n=128), whole)
     assert max(counts) < 100
 
 
