@@ -88,7 +88,7 @@ def judge(kind: str, seed: int, folder: Path) -> Counter[str]:
     return Counter(tables=1, warned=int(is_warned), calmly_wrong=int(not holds and not is_warned))
 
 
-def main(first: int = 1000, tables: int = 200) -> None:
+def main(first: int = 3000, tables: int = 200) -> None:
     sound = ("random", "Latin hypercube", "grid")
     unsound = ("two values", "one at a time", "one half")
     kinds = [sound[number % 3] for number in range(tables)] + [

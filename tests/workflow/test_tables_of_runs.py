@@ -17,6 +17,7 @@ RANGES = {"E": (5000, 20000), "q": (80, 120), "H": (4, 6)}
 # The settlement is 1000·q·H/E, and the mean of 1/E is ln 4 / 15,000.
 MEAN = 1000 * 100 * 5 * math.log(4) / 15000
 SCATTERED = qmc.LatinHypercube(3, seed=1).random(60)
+MANY = qmc.Sobol(3, seed=1).random(256)
 
 
 def grid(*levels):
@@ -60,8 +61,9 @@ def gap_warnings(results):
         (one_at_a_time(), "act together"),
         (SCATTERED[:, [0, 1, 1]], "cannot show how H and q act together"),
         (np.vstack([SCATTERED * [0.15, 1, 1], grid(1, 3, 3) + np.array([1, 0, 0])]), "no runs near"),
+        (MANY[MANY[:, 1] + MANY[:, 2] < 1], "sampled values of H and q"),
     ],
-    ids=["two values", "two of a straight one", "one at a time", "two in step", "a wide gap"],
+    ids=["two values", "two of a straight one", "one at a time", "two in step", "a wide gap", "one half"],
 )
 def test_runs_that_cannot_show_the_function_decide_nothing(run, points, seen):
     results = run(study_of(points))

@@ -26,6 +26,8 @@ _BLIND_SHARE = 0.25  # the least that an input is taken to have, if the runs can
 _SMOOTHNESS = 12
 _TESTED = 4  # Samples may be so many times as far from the runs, in variance, as those are from each other.
 _NOTABLE = 0.02  # of the variance
+_LEEWAY = 0.1  # of the runs' range in some direction
+_MOST_BEYOND = 0.15  # of the samples
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,20 @@ def gaps_of(fit: Fit, runs: Array, samples: Array) -> Gaps:
     errors = {name: np.sqrt(worst * variance) for name, variance in variances.items()}
     if blind:
         return Gaps(errors, blind[0], is_blind=True)
-    return Gaps(errors, next((subset for subset in subsets if unseen[subset] > _NOTABLE), ()))
+    notable = [subset for subset in subsets if unseen[subset] > _NOTABLE]
+    return Gaps(errors, notable[0] if notable else _one_sided(at_runs, at_samples))
+
+
+def _one_sided(runs: Array, samples: Array) -> tuple[int, ...]:
+    """The inputs along which many samples lie beyond all runs, as where a corner was left out.
+
+    A smooth function could be followed there, but nothing shows that this one is smooth.
+    """
+    direction = samples.mean(axis=1) - runs.mean(axis=1)
+    reached = direction @ runs
+    if np.mean(direction @ samples > reached.max() + _LEEWAY * np.ptp(reached)) <= _MOST_BEYOND:
+        return ()
+    return tuple(np.flatnonzero(np.abs(direction) > np.abs(direction).max() / 3).tolist())
 
 
 def _ones_and_pairs(inputs: list[int], most_paired: int = 20) -> list[tuple[int, ...]]:
